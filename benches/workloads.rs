@@ -1,0 +1,50 @@
+//! The five workloads of `docs/performance.md`, in members a second, upload and readback included.
+
+use std::{path::Path, time::Duration};
+
+use criterion::{Criterion, SamplingMode, Throughput, criterion_group, criterion_main};
+use inphase::{Backend, StudyBuilder};
+
+/// The reference takes the middle 64th of the members, or it would take minutes.
+const REFERENCE_SHARE: u64 = 64;
+
+fn workload(criterion: &mut Criterion, name: &str, method: Option<&str>) {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("benches/studies/{name}.toml"));
+    let study = method
+        .into_iter()
+        .fold(StudyBuilder::from_file(path).unwrap(), StudyBuilder::method)
+        .build()
+        .unwrap();
+    let mut group = criterion.benchmark_group(format!("{name}/{}", study.methods()[0]));
+    group
+        .sample_size(10)
+        .sampling_mode(SamplingMode::Flat)
+        .warm_up_time(Duration::from_secs(1))
+        .measurement_time(Duration::from_secs(3));
+    for backend in [Backend::Gpu, Backend::Cpu, Backend::Reference] {
+        let count = if backend == Backend::Reference { REFERENCE_SHARE } else { 1 };
+        if let Err(error) = study.runner().backend(backend).members(0..1).run() {
+            eprintln!("{name} is not measured on `{backend}`: {error}");
+            continue;
+        }
+        group.throughput(Throughput::Elements(study.members() / count)).bench_function(
+            backend.name(),
+            |bencher| {
+                bencher.iter(|| {
+                    let results = study.runner().backend(backend).shard(count / 2, count).run().unwrap();
+                    assert_eq!(results.summary().failures(), 0);
+                });
+            },
+        );
+    }
+}
+
+fn workloads(criterion: &mut Criterion) {
+    for name in ["duffing", "duffing-accurate", "rotation", "kramarz", "chain"] {
+        workload(criterion, name, None);
+    }
+    workload(criterion, "chain", Some("mirkn"));
+}
+
+criterion_group!(benches, workloads);
+criterion_main!(benches);

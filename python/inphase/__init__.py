@@ -1,0 +1,30 @@
+"""An ensemble integrator for oscillatory differential equations.
+
+`run` takes a study, as a path or as a dict with the study file's shape, and gives NumPy arrays by name.
+"""
+
+from ._adapters import Adapter, adapters
+from ._analysis import Analysis, analysis, derive_dirk, methods, plot_methods
+from ._errors import Error, InputError, RunError, StudyWarning
+from ._native import VERSION as __version__
+from ._results import Results
+from ._run import run, write, write_shards
+
+__all__ = [
+    "Adapter",
+    "Analysis",
+    "Error",
+    "InputError",
+    "Results",
+    "RunError",
+    "StudyWarning",
+    "__version__",
+    "adapters",
+    "analysis",
+    "derive_dirk",
+    "methods",
+    "plot_methods",
+    "run",
+    "write",
+    "write_shards",
+]

@@ -1,0 +1,102 @@
+"""Running a study, in this process or on a cluster."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from . import _cluster
+from ._errors import InputError, StudyWarning
+from ._request import Request, StudyLike
+from ._results import Results
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def run(
+    study: StudyLike,
+    backend: str = "auto",
+    precision: str | None = None,
+    *,
+    method: str | Sequence[str] | None = None,
+    adapter: str | None = None,
+    shard: tuple[int, int] | None = None,
+    client: "Client | None" = None,
+) -> Results:
+    """Runs a study, given as a path or as a dict with the study file's shape.
+
+    The arguments are the command line's options of the same names. With a `dask.distributed` client,
+    its workers run ranges of the members. Remarks and failed members give a `StudyWarning`.
+    """
+    request = Request.of(study, (backend, adapter), precision=precision, method=method)
+    built = request.build()
+    members = built.shard(*_checked(shard))
+    if client is None or members[0] == members[1]:
+        native = built.run(request.device, members)
+    else:
+        native = _cluster.gather(client, request, built, members)
+    _warn(native.notes, native.failures, native.summary)
+    return Results(native)
+
+
+def write(
+    study: StudyLike,
+    path: str | os.PathLike[str],
+    backend: str = "auto",
+    precision: str | None = None,
+    *,
+    method: str | Sequence[str] | None = None,
+    adapter: str | None = None,
+    shard: tuple[int, int] | None = None,
+    resume: bool = False,
+) -> None:
+    """Runs a study to a `.csv` or `.npz` file, in memory that does not grow with the ensemble."""
+    request = Request.of(study, (backend, adapter), precision=precision, method=method)
+    built = request.build()
+    summary, notes, failures = built.write(request.device, built.shard(*_checked(shard)), Path(path), resume)
+    _warn(notes, failures, summary)
+
+
+def write_shards(
+    study: StudyLike,
+    folder: str | os.PathLike[str],
+    backend: str = "auto",
+    precision: str | None = None,
+    *,
+    client: "Client",
+    shards: int | None = None,
+    suffix: str = ".npz",
+    method: str | Sequence[str] | None = None,
+    adapter: str | None = None,
+) -> list[Path]:
+    """Lets a cluster's workers write the shards of a study to a folder, and gives their paths in order.
+
+    By default there are four shards for each worker, or more if one would pass ten million members.
+    """
+    request = Request.of(study, (backend, adapter), precision=precision, method=method)
+    built = request.build()
+    count = _cluster.share_count(client, built.members, 10_000_000) if shards is None else shards
+    _checked((0, count))
+    names = [f"shard-{index:0{len(str(count))}}-of-{count}{suffix}" for index in range(count)]
+    paths = [Path(folder).absolute() / name for name in names]
+    reports = _cluster.write(client, request, built, paths)
+    notes = list(dict.fromkeys(note for _, notes, _ in reports for note in notes))
+    first_failed = next((summary for summary, _, failures in reports if failures), "")
+    _warn(notes, sum(failures for _, _, failures in reports), first_failed)
+    return paths
+
+
+def _checked(shard: tuple[int, int] | None) -> tuple[int, int]:
+    index, count = shard or (0, 1)
+    if not 0 <= index < count:
+        raise InputError(f"there is no shard {index} of {count}\nhelp: shards count from 0")
+    return index, count
+
+
+def _warn(notes: list[str], failures: int, summary: str) -> None:
+    for note in notes:
+        warnings.warn(note, StudyWarning, stacklevel=3)
+    if failures:
+        warnings.warn(f"{failures} members failed\n{summary}", StudyWarning, stacklevel=3)

@@ -1,0 +1,224 @@
+//! Choosing a back end and a device, by fixed rules.
+
+use std::{
+    marker::PhantomData,
+    sync::{Arc, LazyLock},
+};
+
+use super::{
+    Adapter, Engine,
+    cpu::{self, Cpu},
+    gpu,
+    reference::Reference,
+    sliced::Sliced,
+};
+use crate::{
+    Error, Result,
+    kernel::{Kernel, Role, Target},
+    limits,
+    problem::{Precision, Problem},
+    text::listing,
+};
+
+/// What computes the steps.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Backend {
+    /// The fastest that has the precision, by a fixed rule on the whole study and the devices.
+    #[default]
+    Auto,
+    /// WGSL shaders on a wgpu adapter; a software one if there is no other.
+    Gpu,
+    /// SIMD lanes on all cores. It needs no driver.
+    Cpu,
+    /// The plain f64 code that the others are checked against.
+    Reference,
+}
+
+named!(Backend, "back end", Auto = "auto", Gpu = "gpu", Cpu = "cpu", Reference = "reference");
+
+/// Below this many operations for each method, the CPU is done before a shader has been compiled.
+const WORTH_A_SHADER: f64 = 4e9;
+/// Below this many members, a hardware GPU is mostly idle and each member slower than on the CPU.
+const WORTH_A_GPU: u64 = 2048;
+/// Past this many operations a step, a software driver's compilation outweighs its speed.
+const SOFTWARE_KERNEL: usize = 5000;
+
+pub(crate) const GET_AN_ADAPTER: &str =
+    "install your GPU's Vulkan driver, or Mesa's software one (`mesa-vulkan-drivers` on Debian and Ubuntu)";
+
+/// What the choice rests on. It is the whole study's, so that every shard chooses alike.
+pub(crate) struct Demand<'a> {
+    pub backend: Backend,
+    pub adapter: Option<&'a str>,
+    pub precision: Precision,
+    pub problems: &'a [Problem],
+    /// For each problem.
+    pub members: u64,
+    /// A typical member's steps, summed over the methods and the step sizes or tolerances.
+    pub steps: f64,
+}
+
+pub(crate) struct Chosen {
+    pub engine: Arc<dyn Engine>,
+    pub backend: Backend,
+    pub device: String,
+    pub notes: Vec<String>,
+}
+
+pub(crate) fn choose(demand: &Demand<'_>) -> Result<Chosen> {
+    let (precision, states) = (demand.precision, demand.problems[0].system.states());
+    let backend = match (demand.backend, demand.adapter) {
+        (Backend::Auto, Some(_)) => Backend::Gpu,
+        (Backend::Cpu | Backend::Reference, Some(_)) => {
+            return Err(Error::input(format!("the `{}` back end uses no adapter", demand.backend))
+                .help("choose `gpu`, or name no adapter"));
+        }
+        (Backend::Auto, None) if precision == Precision::Df32 => Backend::Gpu,
+        (backend, _) => backend,
+    };
+    if states > limits::KERNEL_STATES
+        && (backend != Backend::Reference && (backend, precision) != (Backend::Auto, Precision::F64))
+    {
+        let message = format!(
+            "the model has {states} first-order states, past a kernel's limit of {}",
+            limits::KERNEL_STATES
+        );
+        return Err(Error::input(message).help("use the `reference` back end, in f64"));
+    }
+    match backend {
+        Backend::Reference if precision != Precision::F64 => {
+            Err(Error::input(format!("the reference computes in f64 only, not {precision}"))
+                .help("choose another back end or precision"))
+        }
+        Backend::Reference => Ok(reference(Vec::new())),
+        Backend::Cpu => on_cpu(precision, Vec::new()),
+        Backend::Gpu => {
+            let adapter = best_adapter(demand.adapter, precision)?;
+            on_gpu(
+                adapter,
+                precision,
+                demand
+                    .adapter
+                    .is_none()
+                    .then(|| df32_hint(precision, Some(adapter)))
+                    .flatten()
+                    .into_iter()
+                    .collect(),
+            )
+        }
+        Backend::Auto if states > limits::KERNEL_STATES => Ok(reference(vec![format!(
+            "the model has {states} states and a kernel takes {}, so the reference runs it",
+            limits::KERNEL_STATES
+        )])),
+        Backend::Auto => automatic(demand),
+    }
+}
+
+fn automatic(demand: &Demand<'_>) -> Result<Chosen> {
+    let precision = demand.precision;
+    let member_steps = demand.members as f64 * demand.steps / demand.problems.len() as f64;
+    // A small run is settled without building its kernels twice.
+    if demand.members < 512 {
+        return on_cpu(precision, Vec::new());
+    }
+    let build = |problem| Kernel::build(problem, Target { precision, skips_branches: true }, Role::Fast);
+    let costs = match demand
+        .problems
+        .iter()
+        .map(|problem| Ok(build(problem)?.program.cost_per_step()))
+        .collect::<Result<Vec<_>>>()
+    {
+        Err(error) if precision == Precision::F64 => {
+            return Ok(reference(vec![format!("{}, so the reference runs it", error.message())]));
+        }
+        costs => costs?,
+    };
+    let (largest, mean) =
+        (costs.iter().copied().max().unwrap_or(0), costs.iter().sum::<usize>() as f64 / costs.len() as f64);
+    if member_steps * mean < WORTH_A_SHADER || largest > limits::SHADER_OPERATIONS / 4 {
+        return on_cpu(precision, Vec::new());
+    }
+    let Ok(adapter) = best_adapter(None, precision) else {
+        let advice =
+            format!("no adapter offers {precision}, so this runs on the CPU; to get one, {GET_AN_ADAPTER}");
+        return on_cpu(precision, vec![df32_hint(precision, None).unwrap_or(advice)]);
+    };
+    let notes: Vec<_> = df32_hint(precision, Some(adapter)).into_iter().collect();
+    // A software driver runs the code of measurements even where no member needs it.
+    let software_wins = largest <= SOFTWARE_KERNEL && !demand.problems[0].probes().interpolates();
+    if if adapter.is_software() { software_wins } else { demand.members >= WORTH_A_GPU } {
+        return on_gpu(adapter, precision, notes.clone()).or_else(|error| {
+            on_cpu(precision, [notes, vec![format!("{}, so this runs on the CPU", error.message())]].concat())
+        });
+    }
+    on_cpu(precision, notes)
+}
+
+fn best_adapter(wanted: Option<&str>, precision: Precision) -> Result<&'static Adapter> {
+    let matching = || gpu::adapters().filter(|adapter| wanted.is_none_or(|wanted| adapter.matches(wanted)));
+    // Only Vulkan has f64, so for that the first is the best. Otherwise OpenGL may know a real GPU.
+    let hardware = (precision != Precision::F64)
+        .then(|| matching().find(|adapter| !adapter.is_software() && adapter.supports(precision)));
+    if let Some(adapter) =
+        hardware.flatten().or_else(|| matching().find(|adapter| adapter.supports(precision)))
+    {
+        return Ok(adapter);
+    }
+    Err(match (matching().next(), wanted) {
+        (Some(adapter), _) if precision == Precision::F64 => Error::input(format!("{adapter} has no f64"))
+            .help("the precision df32 runs on it, with 14 digits; the `cpu` back end has f64"),
+        (Some(adapter), _) => Error::input(format!("{adapter} fails the self-test of {precision}"))
+            .help("the `cpu` back end has f64 and f32"),
+        (None, Some(wanted)) if gpu::adapters().next().is_some() => {
+            Error::input(format!("no adapter matches `{wanted}`"))
+                .help(format!("there are {}", listing(gpu::adapters())))
+        }
+        (None, _) => Error::run("no GPU adapter was found")
+            .help(format!("{GET_AN_ADAPTER}; the `cpu` back end needs none")),
+    })
+}
+
+/// Says so if f64 keeps a run off the only real GPU.
+fn df32_hint(precision: Precision, chosen: Option<&Adapter>) -> Option<String> {
+    if precision != Precision::F64 || chosen.is_some_and(|adapter| !adapter.is_software()) {
+        return None;
+    }
+    let idle = gpu::adapters().find(|adapter| !adapter.is_software())?;
+    Some(format!("{idle} has no f64 and stays idle; the precision df32 would use it, with 14 digits"))
+}
+
+fn reference(notes: Vec<String>) -> Chosen {
+    Chosen {
+        engine: Arc::new(Reference),
+        backend: Backend::Reference,
+        device: "CPU (plain f64)".into(),
+        notes,
+    }
+}
+
+fn on_cpu(precision: Precision, notes: Vec<String>) -> Result<Chosen> {
+    static DOUBLE: LazyLock<Arc<dyn Engine>> =
+        LazyLock::new(|| Arc::new(Sliced::new(Cpu::<f64>(PhantomData))));
+    static SINGLE: LazyLock<Arc<dyn Engine>> =
+        LazyLock::new(|| Arc::new(Sliced::new(Cpu::<f32>(PhantomData))));
+    let engine = match precision {
+        Precision::F64 => DOUBLE.clone(),
+        Precision::F32 => SINGLE.clone(),
+        Precision::Df32 => {
+            return Err(Error::input("df32 is for GPUs, and the `cpu` back end does not have it")
+                .help("its f64 is faster and more accurate"));
+        }
+    };
+    Ok(Chosen { engine, backend: Backend::Cpu, device: cpu::description(), notes })
+}
+
+fn on_gpu(adapter: &Adapter, precision: Precision, notes: Vec<String>) -> Result<Chosen> {
+    Ok(Chosen {
+        engine: gpu::engine(adapter, precision)?,
+        backend: Backend::Gpu,
+        device: adapter.to_string(),
+        notes,
+    })
+}

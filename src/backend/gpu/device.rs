@@ -1,0 +1,181 @@
+//! An open wgpu device, whose errors come back as values. By default wgpu panics on them.
+
+use std::{
+    ops::Range,
+    sync::{Arc, Mutex, OnceLock, PoisonError, mpsc},
+    time::Duration,
+};
+
+use rustc_hash::FxHashMap;
+use wgpu::{BufferUsages, ErrorFilter, Features};
+
+use super::{adapter::Adapter, library::Guard, shader::Shader};
+use crate::{Error, Result, backend::Engine, problem::Precision};
+
+/// Slices take a fraction of a second, but a software driver compiles during its first.
+const PATIENCE: Duration = Duration::from_secs(600);
+
+pub(super) struct Device {
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    pub bindings: wgpu::BindGroupLayout,
+    pub software: bool,
+    pub llvmpipe: bool,
+    /// The outcome of the self-test.
+    pub guard: OnceLock<Option<Guard>>,
+    pub engines: Mutex<FxHashMap<Precision, Arc<dyn Engine>>>,
+    /// Why the device cannot be used any more.
+    lost: Arc<OnceLock<String>>,
+    /// One caller at a time: wgpu's OpenGL back end panics if it waits a second for its context.
+    turn: Mutex<()>,
+}
+
+impl Device {
+    pub(super) fn open(adapter: &Adapter) -> Result<Self> {
+        let mut wanted = Features::SHADER_F64;
+        // Software OpenGL stamps the time at which a command is queued, not when it has run.
+        wanted.set(Features::TIMESTAMP_QUERY, adapter.api() != "gl");
+        let descriptor = wgpu::DeviceDescriptor {
+            required_features: adapter.inner.features() & wanted,
+            required_limits: adapter.inner.limits(),
+            memory_hints: wgpu::MemoryHints::MemoryUsage,
+            ..Default::default()
+        };
+        let (device, queue) = pollster::block_on(adapter.inner.request_device(&descriptor))
+            .map_err(|error| adapter.refusal(error))?;
+        let lost = Arc::new(OnceLock::new());
+        let (on_loss, on_error) = (lost.clone(), lost.clone());
+        device.set_device_lost_callback(move |reason, message| {
+            drop(on_loss.set(format!("it was lost ({reason:?}) {message}")))
+        });
+        device.on_uncaptured_error(Arc::new(move |error| drop(on_error.set(error.to_string()))));
+
+        let entry = |binding: u32| wgpu::BindGroupLayoutEntry {
+            binding,
+            visibility: wgpu::ShaderStages::COMPUTE,
+            ty: wgpu::BindingType::Buffer {
+                ty: if binding == 0 {
+                    wgpu::BufferBindingType::Uniform
+                } else {
+                    wgpu::BufferBindingType::Storage { read_only: false }
+                },
+                has_dynamic_offset: false,
+                min_binding_size: None,
+            },
+            count: None,
+        };
+        let bindings = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+            label: None,
+            entries: &[0, 1, 2, 3, 4].map(entry),
+        });
+        let (software, llvmpipe) = (adapter.is_software(), adapter.is_llvmpipe());
+        Ok(Self {
+            device,
+            queue,
+            bindings,
+            software,
+            llvmpipe,
+            guard: OnceLock::new(),
+            engines: Mutex::default(),
+            lost,
+            turn: Mutex::new(()),
+        })
+    }
+
+    pub(super) fn is_lost(&self) -> bool {
+        self.lost.get().is_some()
+    }
+
+    /// Does `work` and reports any error that it causes. Error scopes belong to the thread, and a
+    /// lost device reports through its callback alone.
+    pub(super) fn checked<T>(&self, work: impl FnOnce() -> Result<T, String>) -> Result<T> {
+        let _turn = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
+        let scopes = [ErrorFilter::Validation, ErrorFilter::OutOfMemory, ErrorFilter::Internal]
+            .map(|filter| self.device.push_error_scope(filter));
+        let result = self.lost.get().map_or_else(work, |cause| Err(cause.clone()));
+        let errors: Vec<_> =
+            scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
+        let cause = self.lost.get().cloned().or(errors.first().map(ToString::to_string));
+        cause.map_or(result, Err).map_err(|cause| {
+            Error::run(format!("the GPU failed: {}", cause.trim()))
+                .help("try again, or use the `cpu` back end")
+        })
+    }
+
+    pub(super) fn buffer(&self, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
+        // A binding must hold at least one element.
+        self.device.create_buffer(&wgpu::BufferDescriptor {
+            label: None,
+            size: bytes.max(32) as u64,
+            usage,
+            mapped_at_creation: false,
+        })
+    }
+
+    pub(super) fn pipeline(&self, shader: &Shader) -> Result<wgpu::ComputePipeline> {
+        self.checked(|| {
+            let source = wgpu::ShaderModuleDescriptor {
+                label: None,
+                source: wgpu::ShaderSource::Wgsl(shader.wgsl().into()),
+            };
+            let checks = wgpu::ShaderRuntimeChecks {
+                force_loop_bounding: false,
+                ..wgpu::ShaderRuntimeChecks::checked()
+            };
+            // SAFETY: the one check that is left out guards against endless loops. The emitter
+            // gives every loop a counter and a bound, and the written WGSL has one loop, of three passes.
+            let module = unsafe { self.device.create_shader_module_trusted(source, checks) };
+            let layout = wgpu::PipelineLayoutDescriptor {
+                label: None,
+                bind_group_layouts: &[Some(&self.bindings)],
+                immediate_size: 0,
+            };
+            Ok(self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+                label: None,
+                layout: Some(&self.device.create_pipeline_layout(&layout)),
+                module: &module,
+                entry_point: Some("main"),
+                compilation_options: wgpu::PipelineCompilationOptions::default(),
+                cache: None,
+            }))
+        })
+    }
+
+    /// Submits the commands and waits for them. For use inside [`Self::checked`].
+    pub(super) fn finish(
+        &self,
+        encoder: wgpu::CommandEncoder,
+        before_waiting: impl FnOnce(),
+    ) -> Result<(), String> {
+        let submission = self.queue.submit([encoder.finish()]);
+        before_waiting();
+        let waited =
+            self.device.poll(wgpu::PollType::Wait { submission_index: submission, timeout: Some(PATIENCE) });
+        waited.map(drop).map_err(|error| self.lost.get_or_init(|| error.to_string()).clone())
+    }
+
+    /// Runs the commands, and then gives `convert` the bytes in part of a buffer. For use inside [`Self::checked`].
+    pub(super) fn read<T>(
+        &self,
+        mut encoder: wgpu::CommandEncoder,
+        buffer: &wgpu::Buffer,
+        bytes: Range<usize>,
+        convert: impl FnOnce(&[u8]) -> T,
+    ) -> Result<T, String> {
+        let staging = self.buffer(bytes.len(), BufferUsages::MAP_READ | BufferUsages::COPY_DST);
+        encoder.copy_buffer_to_buffer(buffer, bytes.start as u64, &staging, 0, bytes.len() as u64);
+        let (sender, receiver) = mpsc::channel();
+        self.finish(encoder, || {
+            staging.map_async(wgpu::MapMode::Read, .., move |mapped| drop(sender.send(mapped)))
+        })?;
+        receiver
+            .recv_timeout(Duration::from_secs(10))
+            .map_err(|error| error.to_string())?
+            .map_err(|error| error.to_string())?;
+        Ok(convert(&staging.get_mapped_range(..).map_err(|error| error.to_string())?[..bytes.len()]))
+    }
+
+    pub(super) fn encoder(&self) -> wgpu::CommandEncoder {
+        self.device.create_command_encoder(&wgpu::CommandEncoderDescriptor::default())
+    }
+}

@@ -1,0 +1,163 @@
+//! The written WGSL, on every adapter that this machine has.
+
+use super::{self_test::evaluate, *};
+use crate::{
+    backend::{Monitor, cpu::Cpu},
+    kernel::graph::Real,
+    model::{Binary, Unary},
+    testing,
+};
+
+fn gpu(adapter: &Adapter, precision: Precision, guard: Guard) -> Gpu {
+    Gpu::with_dialect(adapter.device().unwrap(), Dialect { precision, lanes: 1, guard })
+}
+
+/// The value as the precision holds it.
+fn held(value: f64, precision: Precision) -> f64 {
+    let [high, low] = library::pair(value);
+    match precision {
+        Precision::F64 => value,
+        Precision::Df32 => f64::from(high) + f64::from(low),
+        Precision::F32 => high.into(),
+    }
+}
+
+/// Arguments spread evenly and geometrically over a range, with both signs if it starts below zero.
+fn arguments(low: f64, high: f64, precision: Precision) -> Vec<f64> {
+    let share = |k: u32| (f64::from(k) * 0.618_033_988_749_895).fract();
+    let even = (1..2000).map(|k| low + (high - low) * share(k));
+    let least = if low > 0.0 { low } else { 1e-12 };
+    let geometric = (1..2000).map(|k| {
+        (least.ln() + (high.ln() - least.ln()) * share(k)).exp()
+            * if low < 0.0 && k % 2 == 0 { -1.0 } else { 1.0 }
+    });
+    even.chain(geometric).map(|value| held(value, precision)).collect()
+}
+
+fn check_functions(processor: &impl Processor, name: &str) {
+    let precision = processor.target().precision;
+    let wide = precision == Precision::F64;
+    // df32 is held to 1e-13, and the others to five units in the last place.
+    let allowed = if precision == Precision::Df32 { 1e-13 } else { 5.0 * precision.epsilon() };
+    let (angle, exp, far) = if wide { (2e14, 690.0, 1e290) } else { (1e30, 60.0, 1e25) };
+    let check = |what: &str,
+                 x: &[f64],
+                 y: &[f64],
+                 kernel: &dyn Fn([Real; 2]) -> Real,
+                 exact: &dyn Fn(f64, f64) -> f64| {
+        let found = evaluate(processor, [x, y], |inputs| vec![kernel(inputs)]).unwrap().remove(0);
+        for ((&x, &y), found) in x.iter().zip(y).zip(found) {
+            let expected = exact(x, y);
+            let agrees = found == expected
+                || (found / expected - 1.0).abs() <= allowed
+                || !found.is_finite() && !expected.is_finite();
+            assert!(agrees, "{name} {precision}: {what}({x:e}, {y:e}) gave {found:e}, not {expected:e}");
+        }
+    };
+    use Unary::*;
+    for (function, low, high) in [
+        (Sin, -10.0, 10.0),
+        (Sin, -angle, angle),
+        (Cos, -1e6, 1e6),
+        (Cos, -angle, angle),
+        (Tan, -1e4, 1e4),
+        (Asin, -1.0, 1.0),
+        (Acos, -1.0, 1.0),
+        (Atan, -3.0, 3.0),
+        (Atan, -far, far),
+        (Sinh, -exp, exp),
+        (Cosh, -exp, exp),
+        (Tanh, -3.0, 3.0),
+        (Tanh, -far, far),
+        (Exp, -exp, exp),
+        (Log, 0.5, 2.0),
+        (Log, 1.0 / far, far),
+        (Sqrt, 1.0 / far, far),
+    ] {
+        let mut x = arguments(low, high, precision);
+        x.extend([0.0, 1.0, -1.0, f64::NAN]);
+        check(function.name(), &x, &x, &|[x, _]| x.unary(function), &|x, _| function.apply(x));
+    }
+    let reversed = |low, high| arguments(low, high, precision).into_iter().rev().collect::<Vec<_>>();
+    let binary = |function: Binary, x: &[f64], y: &[f64]| {
+        check(&format!("{function:?}"), x, y, &|[x, y]| x.binary(function, y), &|x, y| function.apply(x, y))
+    };
+    binary(Binary::Atan2, &arguments(-5.0, 5.0, precision), &reversed(-5.0, 5.0));
+    binary(Binary::Pow, &arguments(1e-3, 1e3, precision), &reversed(-6.0, 6.0));
+    binary(
+        Binary::Pow,
+        &[-2.0, -2.0, -2.0, -2.0, 0.0, 0.0, 0.0, 2.0, 2.0, f64::NAN],
+        &[3.0, -2.0, 0.5, 0.0, 2.5, 0.0, -1.0, 5000.0, -5000.0, 2.0],
+    );
+    for function in [Binary::Add, Binary::Mul, Binary::Div, Binary::Min, Binary::Max] {
+        binary(function, &arguments(1e-9, 1e9, precision), &reversed(1e-3, 1e3));
+    }
+    let special = [1.0, f64::NAN, f64::INFINITY, -precision.huge(), precision.huge() / 2.0];
+    let flag = |[x, _]: [Real; 2]| x.is_finite().select(1.0.into(), 2.0.into());
+    check("is_finite", &special, &special, &flag, &|x, _| if x.abs() < precision.huge() { 1.0 } else { 2.0 });
+}
+
+#[test]
+fn elementary_functions_on_every_adapter() {
+    for &precision in Precision::ALL {
+        for adapter in testing::adapters(precision) {
+            let guard = self_test::guard(&adapter.device().unwrap()).unwrap();
+            check_functions(&gpu(adapter, precision, guard), &adapter.to_string());
+        }
+    }
+}
+
+#[test]
+fn elementary_functions_on_cpu_lanes() {
+    check_functions(&Cpu::<f64>(Default::default()), "cpu");
+    check_functions(&Cpu::<f32>(Default::default()), "cpu");
+}
+
+#[test]
+fn the_integer_guard_needs_no_help_from_the_compiler() {
+    for adapter in testing::adapters(Precision::Df32) {
+        assert!(self_test::passes(&adapter.device().unwrap(), Guard::Integer), "{adapter}");
+        let (x, y) = (arguments(-1e3, 1e3, Precision::Df32), arguments(-7.0, 7.0, Precision::Df32));
+        let found =
+            evaluate(&gpu(adapter, Precision::Df32, Guard::Integer), [&x, &y], |[x, y]| vec![x - y, x * y])
+                .unwrap();
+        for (k, (x, y)) in x.iter().zip(&y).enumerate() {
+            assert!((found[0][k] - (x - y)).abs() <= 2e-14 * (x.abs() + y.abs()), "{x} - {y}");
+            assert!((found[1][k] / (x * y) - 1.0).abs() <= 1e-13, "{x} * {y}");
+        }
+    }
+}
+
+#[test]
+fn the_self_test_fails_where_the_low_parts_are_lost() {
+    assert!(self_test::passes_on(&Cpu::<f64>(Default::default())));
+    assert!(!self_test::passes_on(&Cpu::<f32>(Default::default())));
+    assert_eq!(self_test::first_sound(|guard| guard == Guard::Integer), Some(Guard::Integer));
+    assert_eq!(self_test::first_sound(|_| false), None);
+}
+
+#[test]
+fn a_lost_device_is_an_error_and_not_a_result() {
+    for adapter in testing::adapters(Precision::F64) {
+        let device = Arc::new(Device::open(adapter).unwrap());
+        let engine = Sliced::new(Gpu::with_dialect(
+            device.clone(),
+            Dialect { precision: Precision::F64, lanes: 1, guard: Guard::Xor },
+        ));
+        let (problem, batch) = testing::job("method = 'dirk3q6'\nsteps = 10", "");
+        engine.run(&problem, &batch, &Monitor::default()).unwrap();
+        device.device.destroy();
+        let error = engine.run(&problem, &batch, &Monitor::default()).unwrap_err();
+        assert!(error.message().starts_with("the GPU failed"), "{error}");
+    }
+}
+
+#[test]
+fn slices_keep_every_bit_and_faults_are_noticed() {
+    for adapter in testing::adapters(Precision::F64) {
+        crate::backend::sliced::tests::check_slicing(|| gpu(adapter, Precision::F64, Guard::Xor));
+        if adapter.is_llvmpipe() {
+            crate::backend::sliced::tests::check_loop_limit(gpu(adapter, Precision::F64, Guard::Xor));
+        }
+    }
+}

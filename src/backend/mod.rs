@@ -1,0 +1,39 @@
+//! The three back ends, behind one interface.
+
+mod batch;
+mod choice;
+mod cpu;
+mod gpu;
+mod monitor;
+mod processor;
+pub(crate) mod reference;
+mod sliced;
+
+pub(crate) use self::{
+    batch::{Batch, Outcome, Place, Rows, Run, Saved, Saves},
+    choice::{Chosen, Demand, GET_AN_ADAPTER, choose},
+    cpu::description as cpu_description,
+    gpu::{adapters, shader},
+    monitor::Monitor,
+};
+pub use self::{
+    choice::Backend,
+    gpu::{Adapter, Shader},
+    monitor::Timings,
+};
+use crate::{Result, problem::Problem};
+
+/// The members that a batch should have.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Sizing {
+    /// Fewer leave the processor idle.
+    pub least: usize,
+    /// More do not fit.
+    pub most: usize,
+}
+
+pub(crate) trait Engine: Send + Sync {
+    fn sizing(&self, problem: &Problem, monitor: &Monitor) -> Result<Sizing>;
+
+    fn run(&self, problem: &Problem, batch: &Batch, monitor: &Monitor) -> Result<Outcome>;
+}

@@ -1,0 +1,83 @@
+//! What runs kernels: a wgpu device, or SIMD lanes.
+
+use std::{ops::Range, time::Duration};
+
+use crate::{
+    Result,
+    kernel::{Kernel, Target},
+};
+
+/// A member's own slots, or those of its saved rows, one row after another.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Area {
+    State,
+    Rows,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Shape {
+    /// Members, rounded up to the processor's granule.
+    pub width: usize,
+    pub real_slots: usize,
+    /// Rows that there is room for, and the slots of reals in each.
+    pub rows: usize,
+    pub row_slots: usize,
+}
+
+/// What the host must respect when it cuts work up.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Bounds {
+    /// Members come in multiples of this.
+    pub granule: usize,
+    /// Members that keep the processor busy.
+    pub saturation: usize,
+    pub members: usize,
+    /// Reals in one area, over all members.
+    pub reals: usize,
+    /// Loop passes after which the driver silently ends a dispatch.
+    pub loop_passes: Option<u64>,
+    /// How long a dispatch should take.
+    pub slice: Duration,
+    /// A cautious guess at the operations per second, until a dispatch has been timed.
+    pub speed: f64,
+}
+
+/// Values travel slot by slot, each slot [`Shape::width`] long.
+pub(super) trait Processor: Send + Sync {
+    type Code: Send + Sync;
+    type Memory;
+
+    fn target(&self) -> Target;
+
+    fn bounds(&self) -> Bounds;
+
+    fn compile(&self, kernel: &Kernel) -> Result<Self::Code>;
+
+    /// Memory full of zeros.
+    fn allocate(&self, shape: Shape) -> Result<Self::Memory>;
+
+    fn write_reals(
+        &self,
+        memory: &mut Self::Memory,
+        area: Area,
+        first_slot: usize,
+        values: &[f64],
+    ) -> Result<()>;
+
+    fn write_counts(
+        &self,
+        memory: &mut Self::Memory,
+        area: Area,
+        first_slot: usize,
+        values: &[u32],
+    ) -> Result<()>;
+
+    fn read_reals(&self, memory: &Self::Memory, area: Area, slots: Range<usize>) -> Result<Vec<f64>>;
+
+    fn read_counts(&self, memory: &Self::Memory, area: Area, slots: Range<usize>) -> Result<Vec<u32>>;
+
+    /// Runs the code for at most `budget` steps and waits for it. Returns the time by the device's
+    /// own clock, if it has one.
+    fn dispatch(&self, code: &Self::Code, memory: &mut Self::Memory, budget: u32)
+    -> Result<Option<Duration>>;
+}

@@ -1,0 +1,190 @@
+//! A member's equations, and full Newton on stage equations.
+
+use std::cell::RefCell;
+
+use nalgebra::{DMatrix, DVector};
+
+use crate::{
+    model::{Point, Program},
+    problem::{Precision, Status, System},
+};
+
+pub(super) type Vector = DVector<f64>;
+
+pub(super) struct Programs {
+    rates: Program,
+    jacobian: Program,
+    rounding: Program,
+}
+
+impl Programs {
+    pub(super) fn new(system: &System) -> Self {
+        let program = |roots| Program::new(&system.exprs, roots);
+        Self {
+            rates: program(&system.model.rates),
+            jacobian: program(&system.jacobian),
+            rounding: program(&system.rounding),
+        }
+    }
+}
+
+/// y' = f(t, y), or y'' = f(t, y) on the positions alone.
+pub(super) struct Equations<'a> {
+    programs: &'a Programs,
+    pub parameters: &'a [f64],
+    second_order: bool,
+    work: RefCell<Vec<f64>>,
+}
+
+impl<'a> Equations<'a> {
+    pub(super) fn new(programs: &'a Programs, parameters: &'a [f64]) -> Self {
+        Self { programs, parameters, second_order: false, work: RefCell::default() }
+    }
+
+    pub(super) fn on_positions(&self) -> Self {
+        Self { second_order: true, ..Self::new(self.programs, self.parameters) }
+    }
+
+    fn evaluate<T>(
+        &self,
+        program: &Program,
+        t: f64,
+        y: &Vector,
+        tangent: &Vector,
+        pick: impl FnOnce(&[f64]) -> T,
+    ) -> T {
+        let spread = |positions: &Vector| interleave(positions, &Vector::zeros(positions.len()));
+        let spread = self.second_order.then(|| (spread(y), spread(tangent)));
+        let (y, tangent) = spread.as_ref().map_or((y, tangent), |(y, tangent)| (y, tangent));
+        let point =
+            Point { t, h: 0.0, y: y.as_slice(), tangent: tangent.as_slice(), parameters: self.parameters };
+        pick(program.run(point, &mut self.work.borrow_mut()))
+    }
+
+    /// The place among all rates of this system's i-th.
+    fn row(&self, i: usize) -> usize {
+        if self.second_order { 2 * i + 1 } else { i }
+    }
+
+    pub(super) fn f(&self, t: f64, y: &Vector) -> Vector {
+        self.evaluate(&self.programs.rates, t, y, y, |all| Vector::from_fn(y.len(), |i, _| all[self.row(i)]))
+    }
+
+    /// With zero for an entry that is not finite.
+    pub(super) fn jacobian(&self, t: f64, y: &Vector) -> DMatrix<f64> {
+        let (n, stride) = (y.len(), 1 + usize::from(self.second_order));
+        self.evaluate(&self.programs.jacobian, t, y, y, |all| {
+            DMatrix::from_fn(n, n, |i, j| finite_or_zero(all[(self.row(i) * n + j) * stride]))
+        })
+    }
+
+    fn rounding(&self, t: f64, y: &Vector, magnitudes: &Vector) -> Vector {
+        self.evaluate(&self.programs.rounding, t, y, magnitudes, |all| {
+            Vector::from_fn(y.len(), |i, _| finite_or_zero(all[self.row(i)]))
+        })
+    }
+
+    /// Solves Kᵢ = f(tᵢ, originᵢ + Σ wᵢⱼ Kⱼ) until the residual is no more than rounding can cause.
+    pub(super) fn solve(
+        &self,
+        times: &[f64],
+        origin: &[Vector],
+        w: &DMatrix<f64>,
+        guess: &[Vector],
+    ) -> Result<Vec<Vector>, Status> {
+        let (s, n) = (times.len(), origin[0].len());
+        if w.iter().all(|&weight| weight == 0.0) {
+            return Ok((0..s).map(|i| self.f(times[i], &origin[i])).collect());
+        }
+        let mut k = stack(guess);
+        let (mut anchor, mut anchor_excess, mut failure) = (k.clone(), f64::INFINITY, Status::NewtonFailed);
+        for iteration in 0..60 {
+            let (mut residual, mut noise, mut matrix) = (-&k, k.abs(), DMatrix::identity(s * n, s * n));
+            for i in 0..s {
+                let y = (0..s).fold(origin[i].clone(), |y, j| y + k.rows(j * n, n) * w[(i, j)]);
+                let magnitudes =
+                    (0..s).fold(origin[i].abs(), |sum, j| sum + (k.rows(j * n, n) * w[(i, j)]).abs());
+                let (mut own_residual, mut own_noise) =
+                    (residual.rows_mut(i * n, n), noise.rows_mut(i * n, n));
+                own_residual += self.f(times[i], &y);
+                own_noise += self.rounding(times[i], &y, &magnitudes);
+                let mut own_rows = matrix.rows_mut(i * n, n);
+                own_rows -= w.row(i).kronecker(&self.jacobian(times[i], &y));
+            }
+            let leak = if iteration >= 6 { f64::EPSILON * noise.sum() } else { 0.0 };
+            let over = |residual: f64, noise: f64| {
+                (residual.abs() - 4.0 * f64::EPSILON * (noise + leak) - Precision::F64.tiny()).max(0.0)
+            };
+            let excess = residual.zip_map(&noise, over).sum();
+            if !is_finite(&residual) {
+                failure = Status::NotFinite;
+                if iteration == 0 {
+                    break;
+                }
+            }
+            if !is_finite(&residual) || iteration >= 8 && excess > anchor_excess {
+                k = (&k + &anchor) / 2.0;
+                continue;
+            }
+            let factors = matrix.lu();
+            if factors.determinant().abs().max(factors.u().diagonal().amin()) <= 4.0 * f64::EPSILON {
+                return Err(Status::Singular);
+            }
+            (anchor, anchor_excess) = (k.clone(), excess);
+            k += factors.solve(&residual).ok_or(Status::Singular)?;
+            if excess == 0.0 {
+                return Ok(unstack(&k, n));
+            }
+        }
+        Err(failure)
+    }
+
+    /// Solves K = f(t, origin + weight K).
+    pub(super) fn solve_one(
+        &self,
+        t: f64,
+        origin: Vector,
+        weight: f64,
+        guess: Vector,
+    ) -> Result<Vector, Status> {
+        Ok(self.solve(&[t], &[origin], &DMatrix::repeat(1, 1, weight), &[guess])?.remove(0))
+    }
+}
+
+fn finite_or_zero(value: f64) -> f64 {
+    if value.is_finite() { value } else { 0.0 }
+}
+
+pub(super) fn is_finite(vector: &Vector) -> bool {
+    vector.lp_norm(1) < Precision::F64.huge()
+}
+
+/// Σ weightⱼ vectorⱼ, as far as both lists go.
+pub(super) fn weighted<'a>(
+    n: usize,
+    weights: impl IntoIterator<Item = &'a f64>,
+    vectors: &[Vector],
+) -> Vector {
+    weights
+        .into_iter()
+        .zip(vectors)
+        .filter(|(weight, _)| **weight != 0.0)
+        .fold(Vector::zeros(n), |sum, (weight, vector)| sum + vector * *weight)
+}
+
+pub(super) fn stack(vectors: &[Vector]) -> Vector {
+    Vector::from_iterator(vectors.len() * vectors[0].len(), vectors.iter().flatten().copied())
+}
+
+pub(super) fn unstack(vector: &Vector, n: usize) -> Vec<Vector> {
+    vector.as_slice().chunks(n).map(Vector::from_column_slice).collect()
+}
+
+pub(super) fn interleave(positions: &Vector, velocities: &Vector) -> Vector {
+    Vector::from_fn(2 * positions.len(), |i, _| if i % 2 == 0 { positions[i / 2] } else { velocities[i / 2] })
+}
+
+pub(super) fn positions_and_velocities(y: &Vector) -> (Vector, Vector) {
+    let half = |first: usize| Vector::from_fn(y.len() / 2, |i, _| y[2 * i + first]);
+    (half(0), half(1))
+}

@@ -1,0 +1,225 @@
+//! Measurements and the stop condition, on the same polynomial as in the kernels but with plain
+//! branches and bisection.
+
+use std::f64::consts::TAU;
+
+use super::equations::Vector;
+use crate::{
+    method::Tableau,
+    model::{Expr, Point, Program},
+    numeric::bisect,
+    problem::{Gauge, Interpolation, Problem, Signal},
+};
+
+/// The probes' expressions, ready to evaluate.
+pub(super) struct Watch<'a> {
+    problem: &'a Problem,
+    programs: rustc_hash::FxHashMap<Expr, Program>,
+    derivatives: Program,
+    interpolation: Interpolation,
+    rule: Tableau,
+}
+
+/// An accepted step.
+#[derive(Clone, Copy)]
+pub(super) struct Span<'a> {
+    pub t: f64,
+    pub h: f64,
+    /// The time gone by at its start.
+    pub gone: f64,
+    pub ends: [&'a Vector; 2],
+    pub parameters: &'a [f64],
+}
+
+/// Σ (θ(1 − θ))ᵏ (aₖ (1 − θ) + bₖ θ) for each state.
+struct Curve<'a> {
+    watch: &'a Watch<'a>,
+    span: &'a Span<'a>,
+    terms: Vec<Vec<(f64, f64)>>,
+}
+
+impl<'a> Watch<'a> {
+    pub(super) fn new(problem: &'a Problem) -> Self {
+        let (probes, system, interpolation) =
+            (problem.probes(), &problem.system, Interpolation::of(&problem.method));
+        let mut exprs = probes.errors.clone();
+        exprs.extend(probes.phase.iter().flat_map(|phase| [phase.cos, phase.sin, phase.exact]));
+        exprs.extend(probes.stop.iter().flat_map(|stop| [stop.margin.value, stop.margin.slope]));
+        exprs.extend(probes.gauges.iter().flat_map(|gauge| match gauge {
+            Gauge::Peak(signal) => vec![signal.value, signal.slope],
+            Gauge::Integrals { integrands, kinks } => [&integrands[..], kinks].concat(),
+            Gauge::Crossings(expr) => vec![*expr],
+        }));
+        let programs = exprs.into_iter().map(|expr| (expr, Program::new(&system.exprs, &[expr]))).collect();
+        let used = system.derivatives.len().min(interpolation.derivatives * system.states());
+        let derivatives = Program::new(&system.exprs, &system.derivatives[..used]);
+        Self { problem, programs, derivatives, interpolation, rule: interpolation.quadrature() }
+    }
+
+    fn value(&self, expr: Expr, point: Point<'_>) -> f64 {
+        self.programs[&expr].values(point)[0]
+    }
+
+    /// Updates the gauges' tallies. If the member stops, gives the fraction of the step and the states.
+    pub(super) fn look(&self, span: &Span<'_>, after: f64, tallies: &mut [f64]) -> Option<(f64, Vector)> {
+        let probes = self.problem.probes();
+        let begin = (after - span.gone) / span.h.abs();
+        if !probes.interpolates() || probes.stop.is_none() && begin >= 1.0 {
+            return None;
+        }
+        let curve = Curve::new(self, span);
+        let edge = |panel: u32| f64::from(panel) / f64::from(self.interpolation.panels);
+        for (from, to) in (0..self.interpolation.panels).map(|panel| (edge(panel), edge(panel + 1))) {
+            let stop = probes.stop.as_ref().and_then(|stop| {
+                let holds = |theta: f64| {
+                    Some(curve.value(stop.margin.value, theta))
+                        .is_some_and(|margin| margin > 0.0 || stop.inclusive && margin == 0.0)
+                };
+                let top = if holds(to) { to } else { curve.peak(&stop.margin, from, to) };
+                holds(top).then(|| bisect(top, from, holds))
+            });
+            let to = stop.unwrap_or(to);
+            let mut rest = &mut *tallies;
+            for gauge in probes.gauges.iter().filter(|_| begin < to) {
+                let (own, others) = rest.split_at_mut(gauge.first_tallies().len());
+                curve.gauge(gauge, from.max(begin), to, own);
+                rest = others;
+            }
+            if stop.is_some() {
+                return Some((to, Vector::from_vec(curve.states(to).0)));
+            }
+        }
+        None
+    }
+
+    /// Updates the largest error and the phase error.
+    pub(super) fn at_step_end(&self, t: f64, y: &Vector, parameters: &[f64], tallies: &mut [f64]) {
+        let probes = self.problem.probes();
+        let value =
+            |expr: Expr| self.value(expr, Point { t, y: y.as_slice(), parameters, ..Point::default() });
+        if let Some(tally) = probes.error_tally() {
+            tallies[tally] =
+                probes.errors.iter().map(|&error| value(error).abs()).fold(tallies[tally], higher);
+        }
+        if let Some((phase, tally)) = probes.phase.as_ref().zip(probes.phase_tally()) {
+            let turns = (value(phase.exact) - value(phase.sin).atan2(value(phase.cos))) / TAU;
+            tallies[tally] = turns - (turns - tallies[tally]).round();
+        }
+    }
+}
+
+fn higher(highest: f64, value: f64) -> f64 {
+    if value.is_finite() { highest.max(value) } else { f64::INFINITY }
+}
+
+impl<'a> Curve<'a> {
+    fn new(watch: &'a Watch<'a>, span: &'a Span<'a>) -> Self {
+        let derivatives = [0, 1].map(|end| {
+            let point = Point {
+                t: span.t + end as f64 * span.h,
+                h: span.h,
+                y: span.ends[end].as_slice(),
+                tangent: &[],
+                parameters: span.parameters,
+            };
+            watch.derivatives.values(point)
+        });
+        let n = span.ends[0].len();
+        let terms = |state: usize| {
+            // Taylor series in θ and in 1 − θ. Taking off the chord and dividing by θ(1 − θ) gives the next pair.
+            let [mut left, mut right] = [(0, 1.0), (1, -1.0)].map(|(end, direction)| {
+                let scaled = derivatives[end].iter().skip(state).step_by(n).zip(1..).scan(
+                    1.0,
+                    |factor, (derivative, k)| {
+                        *factor *= direction / f64::from(k);
+                        Some(derivative * *factor)
+                    },
+                );
+                [span.ends[end][state]].into_iter().chain(scaled).collect::<Vec<_>>()
+            });
+            let mut terms = Vec::new();
+            while let (Some(&a), Some(&b)) = (left.first(), right.first()) {
+                terms.push((a, b));
+                let deflate = |series: &[f64], start: f64| {
+                    (1..series.len())
+                        .map(|k| series[1..=k].iter().fold(start, |sum, term| sum + term))
+                        .collect()
+                };
+                (left, right) = (deflate(&left, a - b), deflate(&right, b - a));
+            }
+            // The series is cut where it stops shrinking, as stiffness or a singular point makes it.
+            let size = |k: usize| terms[k].0.abs() + terms[k].1.abs();
+            let shrinks = |k: usize| size(k) <= 4.0 * size(k - 1);
+            let cubic = size(1).is_finite() && (shrinks(1) || shrinks(2));
+            let kept = if cubic { 2 + (2..terms.len()).take_while(|&k| shrinks(k)).count() } else { 1 };
+            terms[..kept].to_vec()
+        };
+        Self { watch, span, terms: (0..n).map(terms).collect() }
+    }
+
+    /// The states and their derivatives by θ.
+    fn states(&self, theta: f64) -> (Vec<f64>, Vec<f64>) {
+        let s = theta * (1.0 - theta);
+        let sum = |terms: &Vec<(f64, f64)>| {
+            terms.iter().rev().fold((0.0, 0.0), |(value, slope), (a, b)| {
+                (value * s + a + theta * (b - a), slope * s + value * (1.0 - 2.0 * theta) + (b - a))
+            })
+        };
+        self.terms.iter().map(sum).unzip()
+    }
+
+    fn value(&self, expr: Expr, theta: f64) -> f64 {
+        let (Span { t, h, parameters, .. }, (y, tangent)) = (*self.span, self.states(theta));
+        self.watch.value(expr, Point { t: t + theta * h, h, y: &y, tangent: &tangent, parameters })
+    }
+
+    /// Where the signal peaks inside the window, or else the window's end.
+    fn peak(&self, signal: &Signal, from: f64, to: f64) -> f64 {
+        let slope = |theta: f64| self.value(signal.slope, theta);
+        if slope(from) > 0.0 && slope(to) < 0.0 { bisect(from, to, |theta| slope(theta) > 0.0) } else { to }
+    }
+
+    fn gauge(&self, gauge: &Gauge, from: f64, to: f64, tallies: &mut [f64]) {
+        let Span { h, gone, .. } = *self.span;
+        match gauge {
+            Gauge::Peak(signal) => {
+                tallies[0] = [from, to, self.peak(signal, from, to)]
+                    .map(|theta| self.value(signal.value, theta))
+                    .into_iter()
+                    .fold(tallies[0], higher);
+            }
+            Gauge::Integrals { integrands, kinks } => {
+                let mut edges = vec![from, to];
+                for &kink in kinks {
+                    let side = |theta: f64| self.value(kink, theta) * self.value(kink, from).signum();
+                    edges.extend(
+                        (side(from) > 0.0 && side(to) < 0.0)
+                            .then(|| bisect(from, to, |theta| side(theta) > 0.0)),
+                    );
+                }
+                edges.sort_by(f64::total_cmp);
+                let Tableau { b, c, .. } = &self.watch.rule;
+                for (tally, &integrand) in tallies.iter_mut().zip(integrands) {
+                    let piece = |from: f64, width: f64| {
+                        b.iter().zip(c).map(|(b, c)| b * self.value(integrand, from + c * width)).sum::<f64>()
+                            * width
+                    };
+                    *tally +=
+                        h.abs() * edges.windows(2).map(|edge| piece(edge[0], edge[1] - edge[0])).sum::<f64>();
+                }
+            }
+            Gauge::Crossings(expr) => {
+                let rising = |theta: f64| self.value(*expr, theta) * h.signum();
+                let was_low = if tallies[3] == 0.0 { rising(from) <= 0.0 } else { tallies[3] < 0.0 };
+                if !(rising(from) + rising(to)).is_finite() {
+                    tallies[0] = f64::NEG_INFINITY;
+                } else if was_low && rising(to) > 0.0 {
+                    tallies[2] = gone + h.abs() * bisect(from, to, |theta| rising(theta) <= 0.0);
+                    tallies[1] = if tallies[0] == 0.0 { tallies[2] } else { tallies[1] };
+                    tallies[0] += 1.0;
+                }
+                tallies[3] = if rising(to) > 0.0 { 1.0 } else { -1.0 };
+            }
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! `inphase run` and `inphase shader`.
+
+use std::io::{self, IsTerminal, Write};
+
+use super::{
+    Exit,
+    args::{Run, Shader, StudyArgs},
+    terminal::{self, Bar, print, say},
+};
+use crate::{
+    ErrorKind, Result, Study, StudyBuilder, Table,
+    output::{
+        Destination,
+        plot::{Picture, Sketch},
+    },
+    study::columns::Content,
+    text::{aligned, brief},
+};
+
+const PREVIEW_ROWS: usize = 10;
+
+fn load(args: &StudyArgs) -> Result<Study> {
+    let mut builder = args
+        .set
+        .iter()
+        .try_fold(StudyBuilder::from_file(&args.study)?, |builder, assignment| builder.set(assignment))?;
+    builder = match &args.method[..] {
+        [] => builder,
+        [one] => builder.method(one.as_str()),
+        several => builder.method(several.to_vec()),
+    };
+    args.precision.into_iter().fold(builder, StudyBuilder::precision).build()
+}
+
+pub(super) fn run(args: &Run) -> Result<Exit> {
+    let study = load(&args.study)?;
+    let (bar, mut noted, (index, count)) = (Bar::new("members"), 0, args.shard.unwrap_or((0, 1)));
+    let runner =
+        study.runner().backend(args.device.backend).shard(index, count).resume(args.resume).on_progress(
+            |progress| {
+                progress.notes[noted..]
+                    .iter()
+                    .for_each(|note| bar.0.suspend(|| say(format_args!("warning: {note}"))));
+                noted = progress.notes.len();
+                bar.show(progress.done, progress.total)
+            },
+        );
+    let runner = args.device.adapter.iter().fold(runner, |runner, adapter| runner.adapter(adapter));
+    let mut plot = args
+        .plot
+        .as_deref()
+        .map(|path| Ok((Picture::new(path)?, Sketch::new(&study, runner.range()?)?)))
+        .transpose()?;
+    let mut show = |table: &Table| plot.iter_mut().for_each(|(_, sketch)| sketch.add(table));
+
+    let mut preview = Preview::default();
+    let summary = match &args.output {
+        Some(path) => runner.write_and_show(path, &mut show),
+        None if io::stdout().is_terminal() => runner.stream(|table| {
+            show(&table);
+            preview.add(&table);
+            Ok(())
+        }),
+        None => runner.write_csv(&mut io::stdout().lock(), "standard output", &mut show),
+    };
+    drop(bar);
+    let summary = match summary {
+        // The reader of the pipe has seen enough, as `head` does.
+        Err(error)
+            if error.kind() == ErrorKind::Interrupted
+                && terminal::check_interrupt().is_ok()
+                && args.plot.is_none() =>
+        {
+            return Ok(Exit::Success);
+        }
+        summary => summary?,
+    };
+    print(&preview.text(&study))?;
+    say(&summary);
+    if let Some((picture, sketch)) = plot {
+        picture.save(&sketch.figure())?;
+    }
+    Ok(if summary.failures() > 0 { Exit::MembersFailed } else { Exit::Success })
+}
+
+#[derive(Default)]
+struct Preview {
+    rows: Vec<Vec<String>>,
+    total: usize,
+}
+
+impl Preview {
+    fn add(&mut self, table: &Table) {
+        let cell = |(heading, value): (&crate::study::columns::Heading, f64)| match heading.content {
+            Content::Method => table.study.methods()[value as usize].to_string(),
+            Content::Status => crate::Status::ALL[value as usize].to_string(),
+            content if content.is_integer() => value.to_string(),
+            _ => brief(value),
+        };
+        let wanted = (PREVIEW_ROWS - self.rows.len()).min(table.row_count());
+        self.rows.extend(
+            (0..wanted).map(|row| table.study.headings().iter().zip(table.row(row)).map(cell).collect()),
+        );
+        self.total += table.row_count();
+    }
+
+    fn text(self, study: &Study) -> String {
+        let (shown, header) =
+            (self.rows.len(), study.headings().iter().map(|heading| heading.name.clone()).collect());
+        match self.total {
+            0 => String::new(),
+            total => {
+                aligned([header].into_iter().chain(self.rows), &[])
+                    + &format!(
+                        "({shown} of {total} rows; -o FILE.csv or -o FILE.npz keeps them all, with all digits)\n\n"
+                    )
+            }
+        }
+    }
+}
+
+pub(super) fn shader(args: &Shader) -> Result<Exit> {
+    let shader = load(&args.study)?.shader()?;
+    if let Some(path) = &args.spirv {
+        let words = shader.spirv()?;
+        Destination::new(path)?.write(|file| file.write_all(bytemuck::cast_slice(&words)))?;
+    }
+    print(shader.wgsl()).map(|()| Exit::Success)
+}

@@ -1,0 +1,401 @@
+//! The step loop around a stepper: statuses, saved rows, and the member's state between dispatches.
+
+use super::{
+    Role, Target,
+    graph::{self, Count, Mask, Passes, Real, bundle, label, repeat, repeat_if},
+    interpolant::Span,
+    layout::{Layout, Phase, code, count, fitted_weights, real},
+    newton::{Effort, Newton, Verdict},
+    ode::{Ode, all_finite, zeros},
+    step::{Advance, Controller, Demands, Progress, Step, StepMatrix, Stepper, Time, controller, stepper},
+    structure,
+    watch::Watch,
+};
+use crate::{
+    limits,
+    method::control::SMALLEST_STEP,
+    problem::{Interpolation, Precision, Problem, Saving, Status},
+};
+
+/// All that changes. The order of the fields is that of the slots in [`super::layout`].
+#[derive(Clone)]
+struct Member {
+    state: Count,
+    steps: Count,
+    rejected: Count,
+    rows: Count,
+    clock: Real,
+    y: Vec<Real>,
+    tallies: Vec<Real>,
+    /// What rounding has dropped from each state and then from each tally. Only f32 keeps it.
+    dropped: Vec<Real>,
+    history: Vec<Real>,
+    /// Under step control, the size of the next attempt.
+    size: Vec<Real>,
+    /// Where times are saved under step control, the row before the last step.
+    previous: Vec<Real>,
+}
+bundle!(Member: state, steps, rejected, rows, clock, y, tallies, dropped, history, size, previous);
+
+enum Pace<'a> {
+    Fixed(Box<dyn Stepper + 'a>, Option<StepMatrix>),
+    Controlled(Box<dyn Controller + 'a>),
+}
+
+struct Driver<'a> {
+    problem: &'a Problem,
+    target: Target,
+    role: Role,
+    steps_a_pass: usize,
+    ode: &'a Ode<'a>,
+    watch: Watch<'a>,
+    pace: Pace<'a>,
+    start: Real,
+    stride: Real,
+}
+
+fn phase(phase: Phase) -> Count {
+    (phase as u32).into()
+}
+
+fn ended(status: Status) -> Count {
+    code(status).into()
+}
+
+/// Records one kernel, and returns the number of slots of reals that it needs.
+pub(super) fn record(problem: &Problem, target: Target, role: Role, steps_a_pass: usize) -> usize {
+    label("this member's inputs");
+    let layout = Layout::of(problem);
+    let parameters = (real::PARAMETERS..layout.settings).map(Real::load).collect();
+    let ode = &Ode { system: &problem.system, structure: structure(problem), parameters };
+    let (start, stride) = (Real::load(real::START), Real::load(real::STRIDE));
+    let pace = if let Some(rules) = problem.control {
+        let [frequency, relative, absolute] = [0, 1, 2].map(|index| Real::load(layout.settings + index));
+        let demands = Demands {
+            rules,
+            precision: target.precision,
+            relative,
+            absolute,
+            frequency,
+            length: stride.abs(),
+        };
+        Pace::Controlled(controller(&problem.method, demands))
+    } else {
+        let mut weights: Vec<Real> = problem
+            .method
+            .classical
+            .clone()
+            .weights_mut()
+            .into_iter()
+            .map(|weight| (*weight).into())
+            .collect();
+        for (index, place) in fitted_weights(problem).into_iter().enumerate() {
+            weights[place] = Real::load(layout.settings + index);
+        }
+        let stepper = stepper(&problem.method, weights);
+        let matrix = (role == Role::Fast && is_one_matrix(problem))
+            .then(|| StepMatrix::new(&*stepper, ode, target, stride));
+        Pace::Fixed(stepper, matrix)
+    };
+    let interpolation = Interpolation::of(&problem.method);
+    let watch =
+        Watch { ode, probes: problem.probes(), interpolation, target, after: Real::load(real::AFTER) };
+    let driver = Driver { problem, target, role, steps_a_pass, ode, watch, pace, start, stride };
+
+    let member = driver.finish(driver.run(driver.load(layout)));
+    label("keep the state for the next dispatch");
+    graph::store(&member, layout.clock, count::STATE);
+    layout.private + member.dropped.len() + member.history.len() + member.size.len() + member.previous.len()
+}
+
+fn is_one_matrix(problem: &Problem) -> bool {
+    let system = &problem.system;
+    problem.method.starting_steps() == 0
+        && system.states() <= StepMatrix::STATES
+        && system.model.is_linear_autonomous(&system.exprs)
+}
+
+impl Driver<'_> {
+    fn own_phase(&self) -> Count {
+        phase(self.role.phase())
+    }
+
+    /// The stored member, or for the first kernel a fresh one where the host has only set its inputs.
+    fn load(&self, layout: Layout) -> Member {
+        let zero = Count::from(0);
+        let y: Vec<_> = (layout.y..layout.tallies).map(Real::load).collect();
+        let tallies: Vec<_> = (layout.tallies..layout.private).map(Real::load).collect();
+        let (size, history) = match &self.pace {
+            Pace::Fixed(stepper, _) => (None, stepper.first_history(self.ode, self.start, &y)),
+            Pace::Controlled(controller) => {
+                let (size, history) = controller.begin(self.ode, self.start, &y);
+                (Some(size), history)
+            }
+        };
+        let fresh = Member {
+            state: self.own_phase(),
+            steps: zero,
+            rejected: zero,
+            rows: zero,
+            clock: Real::load(layout.clock),
+            dropped: zeros(if self.target.precision == Precision::F32 { y.len() + tallies.len() } else { 0 }),
+            y,
+            tallies,
+            history,
+            size: size.into_iter().collect(),
+            previous: zeros(if self.problem.saving == Saving::AtTimes { layout.row_slots } else { 0 }),
+        };
+        let stored = graph::load(&fresh, layout.clock, count::STATE);
+        if self.role != Role::first(self.problem) {
+            return stored;
+        }
+        let fresh = Member { steps: stored.steps, rejected: stored.rejected, rows: stored.rows, ..fresh };
+        stored.state.equals(phase(Phase::Fresh)).select(fresh, stored)
+    }
+
+    /// The steps after which this kernel has nothing more to do.
+    fn last_step(&self) -> Count {
+        let (total, starting) =
+            (Count::load(count::TOTAL), Count::from(self.problem.method.starting_steps()));
+        if self.role.starts() { total.below(starting).select(total, starting) } else { total }
+    }
+
+    fn run(&self, member: Member) -> Member {
+        let unfinished = |member: &Member| match self.pace {
+            Pace::Fixed(..) => member.state.equals(self.own_phase()) & member.steps.below(self.last_step()),
+            Pace::Controlled(_) => member.state.equals(self.own_phase()),
+        };
+        let step_while = |member: Member, may_step: &dyn Fn(&Member) -> Mask| {
+            let active = may_step(&member);
+            let step = |(member, active): (Member, Mask), _| {
+                let state = member.state;
+                let (member, went_well) = self.step(member, active);
+                // If no step can change the state, a member that took one is still this kernel's.
+                let state = if member.state == state { self.own_phase() } else { member.state };
+                let active = went_well & may_step(&Member { state, ..member.clone() });
+                (member, active)
+            };
+            let pass = |before: (Member, Mask)| {
+                let (member, active) = (0..self.steps_a_pass).fold(before, step);
+                ((member, active), active)
+            };
+            let (member, active) = repeat_if(active, Passes::Steps, (member, active), pass);
+            self.hand_over(may_step(&member) & !active, member)
+        };
+        if self.problem.saving == Saving::EndOnly {
+            return step_while(member, &unfinished);
+        }
+        // Rows are written outside the step loop, since a software driver would pay for the
+        // scattered stores at every step. The host has put each row's target in its place.
+        repeat(Passes::Rows, member, |member| {
+            label("the next saved row");
+            let room = member.rows.below(Count::load(count::CAPACITY));
+            let row = room.select(member.rows, 0.into());
+            let (time, step) = (Real::load_row(0, row), Count::load_row(0, row));
+            let due = |member: &Member| match self.problem.saving {
+                Saving::AtTimes => member.clock.at_least(time),
+                _ => !member.steps.below(step),
+            };
+            let member = step_while(member, &|member| unfinished(member) & room & !due(member));
+            label("save a row");
+            let (saved, now) = (room & due(&member), self.row(&member));
+            let values = if member.previous.is_empty() {
+                now
+            } else {
+                member.clock.at_most(time).select(now, member.previous.clone())
+            };
+            graph::store_row(&(values, (member.steps, member.rejected)), row, saved);
+            (Member { rows: member.rows.increment(saved), ..member }, saved)
+        })
+    }
+
+    fn row(&self, member: &Member) -> Vec<Real> {
+        let turns = self.problem.probes().phase_tally().map(|tally| member.tallies[tally]);
+        [member.clock].into_iter().chain(member.y.iter().copied()).chain(turns).collect()
+    }
+
+    fn finish(&self, member: Member) -> Member {
+        let Pace::Fixed(..) = self.pace else { return member };
+        let through = member.state.equals(self.own_phase()) & member.steps.equals(self.last_step());
+        let next =
+            member.steps.equals(Count::load(count::TOTAL)).select(ended(Status::Ok), phase(Phase::Running));
+        Member { state: through.select(next, member.state), ..member }
+    }
+
+    fn effort(&self) -> Effort {
+        if self.role.fallback().is_some() { Effort::Fast } else { Effort::Careful }
+    }
+
+    /// The member after a step or an attempt, and whether the step went as this kernel can take it.
+    fn step(&self, member: Member, active: Mask) -> (Member, Mask) {
+        label("a step begins");
+        match &self.pace {
+            Pace::Fixed(stepper, matrix) => self.fixed_step(&**stepper, matrix.as_ref(), member, active),
+            Pace::Controlled(controller) => self.controlled_step(&**controller, member, active),
+        }
+    }
+
+    /// Passes on a member that this kernel gave up on. Doing so after the step loop keeps the
+    /// state out of it.
+    fn hand_over(&self, given_up: Mask, member: Member) -> Member {
+        let Some(fallback) = self.role.fallback() else { return member };
+        let next = match &self.pace {
+            // The matrix keeps no history, so a member may leave it only before its first step.
+            Pace::Fixed(_, Some(matrix)) => {
+                matrix.usable.select(ended(Status::NotFinite), phase(fallback.phase()))
+            }
+            _ => phase(fallback.phase()),
+        };
+        Member { state: given_up.select(next, member.state), ..member }
+    }
+
+    fn fixed_step(
+        &self,
+        stepper: &dyn Stepper,
+        matrix: Option<&StepMatrix>,
+        member: Member,
+        active: Mask,
+    ) -> (Member, Mask) {
+        let (h, steps) = (self.stride, member.steps.to_real());
+        let t = Time { start: self.start, since: Real::zero(), steps };
+        let step = Step { t, h, y: &member.y, history: &member.history };
+        let mut newton = Newton::new(self.ode, self.target, self.effort(), active, h, &member.y);
+        let advance = match matrix {
+            Some(matrix) => matrix.step(&mut newton, step),
+            None if self.role.starts() => stepper.starting_step(&mut newton, step),
+            None => stepper.step(&mut newton, step),
+        };
+        let (moved, finite) = self.moved(&member, advance);
+        let taken = active & newton.verdict().solved & finite;
+
+        let (moved, fraction) = self.watched(
+            moved,
+            Span { t: step.time(0.0), h, from: member.y.clone(), to: Vec::new() },
+            steps * h.abs(),
+            taken,
+            |fraction| step.time(fraction),
+        );
+        let moved = Member {
+            clock: if self.problem.probes().stop.is_some() { fraction } else { member.clock },
+            ..moved
+        };
+        // Where no member pauses for a row, one that does not take this step has no more use for
+        // its guesses. Letting them go frees their registers.
+        let spent = stepper.history_only_predicts() && self.problem.saving == Saving::EndOnly;
+        let history = if spent { moved.history.clone() } else { member.history };
+        let state = if self.role.fallback().is_some() {
+            member.state
+        } else {
+            active.select(Self::failure(newton.verdict()), member.state)
+        };
+        let kept = Member { state, history, ..member };
+        (Member { steps: kept.steps.increment(taken), ..taken.select(moved, kept) }, taken)
+    }
+
+    fn failure(verdict: Verdict) -> Count {
+        let unsolved = verdict.singular.select(ended(Status::Singular), ended(Status::NewtonFailed));
+        (verdict.solved | verdict.not_finite).select(ended(Status::NotFinite), unsolved)
+    }
+
+    fn controlled_step(&self, controller: &dyn Controller, member: Member, active: Mask) -> (Member, Mask) {
+        let (length, epsilon) = (self.stride.abs(), self.target.precision.epsilon());
+        let signed = |size: Real| self.stride.above(0.0).select(size, -size);
+        let remaining = length - member.clock;
+        let last = member.size[0].at_least(remaining);
+        // The step is what the clock can show, or in f32 the two would drift apart.
+        let lost = if self.target.precision == Precision::F32 {
+            member.clock.sum_error(member.size[0])
+        } else {
+            Real::zero()
+        };
+        let size = last.select(remaining, member.size[0] - lost);
+        let (t, h) =
+            (Time { start: self.start, since: signed(member.clock), steps: Real::zero() }, signed(size));
+
+        let mut newton = Newton::new(self.ode, self.target, self.effort(), active, h, &member.y);
+        let progress = Progress { active, first: member.steps.equals(0), remaining };
+        let step = Step { t, h, y: &member.y, history: &member.history };
+        let attempt = controller.attempt(&mut newton, step, progress);
+        let judged = if self.role.fallback().is_some() { active & newton.verdict().solved } else { active };
+        let (moved, finite) = self.moved(&member, attempt.advance);
+        let taken = judged & attempt.accepted & finite;
+
+        let clock =
+            |fraction: Real| (last & fraction.at_least(1.0)).select(length, member.clock + fraction * size);
+        let previous = if member.previous.is_empty() { Vec::new() } else { self.row(&member) };
+        let moved = Member {
+            state: last.select(ended(Status::Ok), member.state),
+            size: vec![attempt.next_size],
+            previous,
+            ..moved
+        };
+        let refused = Member { history: moved.history.clone(), size: moved.size.clone(), ..member.clone() };
+        let span = Span { t: step.time(0.0), h, from: member.y.clone(), to: Vec::new() };
+        let (moved, fraction) =
+            self.watched(moved, span, member.clock, taken, |fraction| self.start + signed(clock(fraction)));
+        let next = taken.select(Member { clock: clock(fraction), ..moved }, refused);
+        let next = Member {
+            steps: member.steps.increment(taken),
+            rejected: member.rejected.increment(!taken),
+            ..next
+        };
+
+        let resolved = next.size[0].above((next.clock + length * epsilon) * (SMALLEST_STEP * epsilon));
+        let stuck = next.state.equals(self.own_phase())
+            & !(resolved & next.steps.below(limits::STEPS) & next.rejected.below(limits::STEPS));
+        let state = (attempt.accepted & !finite)
+            .select(ended(Status::NotFinite), stuck.select(ended(Status::StepTooSmall), next.state));
+        (judged.select(Member { state, ..next }, member), judged)
+    }
+
+    /// The member after a step, and whether its states are still finite.
+    fn moved(&self, member: &Member, advance: Advance) -> (Member, Mask) {
+        let mut moved = Member { history: advance.history, ..member.clone() };
+        for (state, increment) in advance.increment.into_iter().enumerate() {
+            accumulate(&mut moved.y[state], moved.dropped.get_mut(state), increment);
+        }
+        let finite = all_finite(&moved.y);
+        (moved, finite)
+    }
+
+    /// The moved member with its tallies updated, and the fraction of the step at which it stops.
+    fn watched(
+        &self,
+        mut member: Member,
+        span: Span,
+        gone: Real,
+        taken: Mask,
+        time: impl Fn(Real) -> Real,
+    ) -> (Member, Real) {
+        let findings = self.watch.look(&Span { to: member.y.clone(), ..span }, gone, taken, &member.tallies);
+        for (tally, (integral, found)) in
+            self.watch.integrals().into_iter().zip(findings.tallies.iter().copied()).enumerate()
+        {
+            if integral {
+                accumulate(&mut member.tallies[tally], member.dropped.get_mut(member.y.len() + tally), found);
+            } else {
+                member.tallies[tally] = found;
+            }
+        }
+        let at_end = self.watch.at_step_end(time(findings.fraction), &findings.y, &member.tallies);
+        member.tallies.splice(findings.tallies.len().., at_end);
+        label("keep the step where it succeeded");
+        (
+            Member {
+                state: findings.stopped.select(ended(Status::Stopped), member.state),
+                y: findings.y,
+                ..member
+            },
+            findings.fraction,
+        )
+    }
+}
+
+/// Adds `term` to `sum`, and with it what earlier additions have `dropped`.
+fn accumulate(sum: &mut Real, dropped: Option<&mut Real>, mut term: Real) {
+    if let Some(dropped) = dropped {
+        term = term + *dropped;
+        *dropped = sum.sum_error(term);
+    }
+    *sum = *sum + term;
+}

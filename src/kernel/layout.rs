@@ -1,0 +1,93 @@
+//! Where a member's numbers are kept between dispatches. Each slot is one array over the members.
+
+use crate::problem::{Problem, Status};
+
+/// The slots of counts.
+pub(crate) mod count {
+    /// Steps to take, at a fixed step.
+    pub(crate) const TOTAL: usize = 0;
+    /// Rows that there is room for.
+    pub(crate) const CAPACITY: usize = 1;
+    /// A [`super::Phase`] or the code of a final status.
+    pub(crate) const STATE: usize = 2;
+    pub(crate) const STEPS: usize = 3;
+    pub(crate) const REJECTED: usize = 4;
+    pub(crate) const ROWS: usize = 5;
+    /// Dispatches that ran to their end. The entry point counts them, and the host checks.
+    pub(crate) const SLICES: usize = 6;
+    pub(crate) const SLOTS: usize = 7;
+    /// A saved row holds the steps taken, where the host puts its target, and the steps rejected.
+    pub(crate) const ROW_SLOTS: usize = 2;
+}
+
+/// The first slots of reals.
+pub(crate) mod real {
+    pub(crate) const START: usize = 0;
+    /// The step, or under step control the whole interval; negative in a backward run.
+    pub(crate) const STRIDE: usize = 1;
+    /// The time gone by at which measurements begin.
+    pub(crate) const AFTER: usize = 2;
+    pub(crate) const PARAMETERS: usize = 3;
+}
+
+/// Which kernel a member that has not ended is waiting for. Zero is no state at all, so memory
+/// that was never written cannot pass for a result.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Phase {
+    Fresh = 1,
+    Starting,
+    StrugglingToStart,
+    Running,
+    Struggling,
+}
+
+pub(crate) fn code(status: Status) -> u32 {
+    16 + status as u32
+}
+
+pub(crate) fn status(code: u32) -> Option<Status> {
+    Status::ALL.get(code.checked_sub(16)? as usize).copied()
+}
+
+/// The further slots of reals, each field the first of its group.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Layout {
+    /// A fitted method's weights; under step control the frequency and the two tolerances.
+    pub settings: usize,
+    /// Under step control the time gone by; else the fraction of the last step that was taken.
+    /// From here on kernels write.
+    pub clock: usize,
+    pub y: usize,
+    pub tallies: usize,
+    /// What only the kernels know the meaning of.
+    pub private: usize,
+    /// A saved row holds the clock, where the host puts a target time, the states and the turns of phase.
+    pub row_slots: usize,
+}
+
+impl Layout {
+    pub(crate) fn of(problem: &Problem) -> Self {
+        let settings = real::PARAMETERS + problem.system.model.parameters;
+        let clock = settings + if problem.control.is_some() { 3 } else { fitted_weights(problem).len() };
+        let (n, probes) = (problem.system.states(), problem.probes());
+        let tallies = clock + 1 + n;
+        let row_slots = 1 + n + usize::from(probes.phase.is_some());
+        Self { settings, clock, y: clock + 1, tallies, private: tallies + probes.tallies(), row_slots }
+    }
+}
+
+/// The places, among a method's weights, of those that fitting changes.
+pub(crate) fn fitted_weights(problem: &Problem) -> Vec<usize> {
+    let (mut classical, mut fitted) =
+        (problem.method.classical.clone(), problem.method.coefficients([0.3, 0.4]));
+    let pairs = classical.weights_mut().into_iter().zip(fitted.weights_mut());
+    // Some weights are the same at every frequency but for rounding, so only 0 and 1 count as fixed.
+    let varies = |classical: f64, fitted: f64| {
+        problem.method.fitting.is_some() && (classical != fitted || ![0.0, 1.0].contains(&classical))
+    };
+    pairs
+        .enumerate()
+        .filter(|(_, (classical, fitted))| varies(**classical, **fitted))
+        .map(|(place, _)| place)
+        .collect()
+}

@@ -1,0 +1,148 @@
+//! Kernels: each method written once against a graph builder, for every precision and back end.
+
+mod driver;
+pub(crate) mod graph;
+mod interpolant;
+pub(crate) mod layout;
+mod lu;
+mod newton;
+mod ode;
+mod stages;
+mod step;
+mod watch;
+
+use self::{graph::Program, layout::Phase, ode::Structure};
+use crate::{
+    Result,
+    method::{Coefficients, Family, Fitting},
+    problem::{Precision, Problem},
+};
+
+/// The kernels of a problem. All work on the same stored members, each on those in its own phase.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Role {
+    /// Takes the first steps of a method that needs history.
+    Starter,
+    /// Takes them for the members that the starter gives up on.
+    CarefulStarter,
+    Fast,
+    /// Takes over, for the rest of their run, the members that the fast kernel gives up on. It is
+    /// compiled only when there are any.
+    Careful,
+}
+
+impl Role {
+    pub(crate) const ALL: [Self; 4] = [Self::Starter, Self::CarefulStarter, Self::Fast, Self::Careful];
+
+    /// The kernel that takes fresh members.
+    pub(crate) fn first(problem: &Problem) -> Self {
+        if problem.method.starting_steps() > 0 { Self::Starter } else { Self::Fast }
+    }
+
+    fn starts(self) -> bool {
+        matches!(self, Self::Starter | Self::CarefulStarter)
+    }
+
+    /// The kernel that takes over when this one's Newton iteration fails.
+    fn fallback(self) -> Option<Self> {
+        match self {
+            Self::Starter => Some(Self::CarefulStarter),
+            Self::Fast => Some(Self::Careful),
+            Self::CarefulStarter | Self::Careful => None,
+        }
+    }
+
+    pub(crate) fn phase(self) -> Phase {
+        match self {
+            Self::Starter => Phase::Starting,
+            Self::CarefulStarter => Phase::StrugglingToStart,
+            Self::Fast => Phase::Running,
+            Self::Careful => Phase::Struggling,
+        }
+    }
+}
+
+/// Operations that a pass of the step loop is filled up to, where that pays.
+const SHORT_PASS: usize = 350;
+
+/// What a kernel must know of the machine that runs it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Target {
+    pub precision: Precision,
+    /// Whether code that no member needs is really skipped. Mesa's software driver runs it masked.
+    pub skips_branches: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Kernel {
+    pub program: Program,
+    /// Slots of reals for each member, the same for all kernels of a problem.
+    pub real_slots: usize,
+    /// Slots of reals in a saved row.
+    pub row_slots: usize,
+    /// Whether nearly all steps go through it, so that it is worth a longer compilation.
+    pub is_hot: bool,
+    /// What it is, in words that are not the user's.
+    pub title: String,
+}
+
+impl Kernel {
+    pub(crate) fn build(problem: &Problem, target: Target, role: Role) -> Result<Self> {
+        let mut real_slots = 0;
+        let mut record =
+            |steps_a_pass| graph::build(|| real_slots = driver::record(problem, target, role, steps_a_pass));
+        let mut program = record(1)?;
+        // A driver that masks its branches also masks each variable of a loop in every pass, which
+        // costs a short step a sixth of its time.
+        let steps_a_pass = (SHORT_PASS / program.cost_per_step().max(1)).min(4);
+        if !target.skips_branches && role == Role::Fast && steps_a_pass > 1 {
+            program = record(steps_a_pass)?;
+        }
+        let method = &problem.method;
+        let name = if method.family() == Family::Custom || method.name().contains('(') {
+            method.family().name()
+        } else {
+            method.name()
+        };
+        let title = format!(
+            "the {} kernel of {name} for {} states",
+            format!("{role:?}").to_lowercase(),
+            problem.system.states()
+        );
+        Ok(Self {
+            program,
+            real_slots,
+            row_slots: layout::Layout::of(problem).row_slots,
+            is_hot: role == Role::Fast,
+            title,
+        })
+    }
+}
+
+fn structure(problem: &Problem) -> Structure {
+    let states = problem.system.states();
+    if problem.method.needs_second_order() {
+        Structure::second_order(states)
+    } else if problem.control.is_some() {
+        // RADAU5's Newton test measures the updates of all states.
+        Structure::plain(states)
+    } else {
+        Structure::reduced(&problem.system)
+    }
+}
+
+/// The largest ωh at which kernels can solve the problem's stages. A large TIRK system is split by
+/// the modes of the classical method, and the iteration then contracts by up to 0.35 at ωh = 2.
+pub(crate) fn fitting_limit(problem: &Problem) -> f64 {
+    let (Some(Fitting::Tirk(_)), Coefficients::RungeKutta(tableau)) =
+        (problem.method.fitting, &problem.method.classical)
+    else {
+        return f64::INFINITY;
+    };
+    let coupled = tableau.blocks().iter().map(ExactSizeIterator::len).max().unwrap_or(1);
+    if coupled > 1 && coupled * structure(problem).driven.len() > newton::CAREFUL_WHOLE {
+        2.0
+    } else {
+        f64::INFINITY
+    }
+}

@@ -1,0 +1,191 @@
+//! The model inside a kernel.
+
+use rustc_hash::FxHashMap;
+
+use super::graph::{Mask, Real};
+use crate::{
+    model::{Binary, Expr, Symbol, Term, Unary},
+    problem::System,
+};
+
+/// Values for the symbols. Those that the expressions do not read may be left empty.
+#[derive(Clone, Copy)]
+pub(super) struct At<'a> {
+    pub t: Real,
+    pub h: Real,
+    pub y: &'a [Real],
+    pub tangent: &'a [Real],
+}
+
+impl<'a> At<'a> {
+    pub(super) fn new(t: Real, y: &'a [Real]) -> Self {
+        Self { t, h: Real::zero(), y, tangent: &[] }
+    }
+}
+
+/// Which states Newton's method must solve for.
+///
+/// A state whose rate is just another state, such as x in x'' = f, follows from that one by
+/// integration. Leaving it out halves the linear system of a second-order model.
+#[derive(Debug, Clone)]
+pub(crate) struct Structure {
+    /// The states whose rates are the unknowns.
+    pub driven: Vec<usize>,
+    /// For each state, the state that is its rate, unless it is driven.
+    pub rate_state: Vec<Option<usize>>,
+    /// For each state, its unknown and the number of integrations beyond the first that lead from it.
+    pub source: Vec<(usize, usize)>,
+}
+
+impl Structure {
+    pub(crate) fn reduced(system: &System) -> Self {
+        let mut rate_state = vec![None; system.states()];
+        for (state, &rate) in system.model.rates.iter().enumerate() {
+            if let Term::Symbol(Symbol::State(other)) = system.exprs.term(rate) {
+                let closes_a_ring =
+                    std::iter::successors(Some(other as usize), |&at| rate_state[at]).any(|at| at == state);
+                rate_state[state] = (!closes_a_ring).then_some(other as usize);
+            }
+        }
+        Self::new(rate_state)
+    }
+
+    /// Positions and velocities alternate, whatever the forces are.
+    pub(crate) fn second_order(states: usize) -> Self {
+        Self::new((0..states).map(|state| (state % 2 == 0).then_some(state + 1)).collect())
+    }
+
+    pub(crate) fn plain(states: usize) -> Self {
+        Self::new(vec![None; states])
+    }
+
+    fn new(rate_state: Vec<Option<usize>>) -> Self {
+        let driven: Vec<_> = (0..rate_state.len()).filter(|&state| rate_state[state].is_none()).collect();
+        let source = |state: usize| {
+            let (depth, root) = std::iter::successors(Some(state), |&at| rate_state[at])
+                .enumerate()
+                .last()
+                .unwrap_or((0, state));
+            (driven.partition_point(|&other| other < root), depth)
+        };
+        Self { source: (0..rate_state.len()).map(source).collect(), driven, rate_state }
+    }
+
+    pub(super) fn depth(&self) -> usize {
+        self.source.iter().map(|&(_, depth)| depth).max().unwrap_or(0)
+    }
+}
+
+pub(super) struct Ode<'a> {
+    pub system: &'a System,
+    pub structure: Structure,
+    pub parameters: Vec<Real>,
+}
+
+impl Ode<'_> {
+    pub(super) fn unknowns(&self) -> usize {
+        self.structure.driven.len()
+    }
+
+    pub(super) fn evaluate(&self, roots: &[Expr], at: At<'_>) -> Vec<Real> {
+        let exprs = &self.system.exprs;
+        let mut values: FxHashMap<Expr, Real> = FxHashMap::default();
+        for expr in exprs.reachable(roots) {
+            let value = match exprs.term(expr) {
+                Term::Number(bits) => f64::from_bits(bits).into(),
+                Term::Symbol(Symbol::Time) => at.t,
+                Term::Symbol(Symbol::Step) => at.h,
+                Term::Symbol(Symbol::State(index)) => at.y[index as usize],
+                Term::Symbol(Symbol::Tangent(index)) => at.tangent[index as usize],
+                Term::Symbol(Symbol::Parameter(index)) => self.parameters[index as usize],
+                Term::Neg(a) => -values[&a],
+                Term::Unary(function, a) => values[&a].unary(function),
+                Term::Binary(function @ (Binary::Min | Binary::Max), a, b) => {
+                    // A device's min and max drop a NaN, which must instead fail the member.
+                    let (a, b) = (values[&a], values[&b]);
+                    (a.at_most(b) | b.at_most(a)).select(a.binary(function, b), a + b)
+                }
+                Term::Binary(function, a, b) => values[&a].binary(function, values[&b]),
+            };
+            values.insert(expr, value);
+        }
+        roots.iter().map(|root| values[root]).collect()
+    }
+
+    pub(super) fn value(&self, root: Expr, at: At<'_>) -> Real {
+        self.evaluate(&[root], at)[0]
+    }
+
+    /// The driven states' entries of a list with one for each state.
+    pub(super) fn driven<T: Copy>(&self, all: &[T]) -> Vec<T> {
+        self.structure.driven.iter().map(|&state| all[state]).collect()
+    }
+
+    /// The rates of the driven states.
+    pub(super) fn forces(&self, t: Real, y: &[Real]) -> Vec<Real> {
+        self.evaluate(&self.driven(&self.system.model.rates), At::new(t, y))
+    }
+
+    /// The rates of all states, given the states and the forces.
+    pub(super) fn slopes(&self, y: &[Real], forces: &[Real]) -> Vec<Real> {
+        let Structure { rate_state, source, .. } = &self.structure;
+        (0..y.len())
+            .map(|state| rate_state[state].map_or(forces[source[state].0], |other| y[other]))
+            .collect()
+    }
+
+    /// The derivatives of each force by all states.
+    pub(super) fn jacobian(&self, t: Real, y: &[Real]) -> Vec<Vec<Real>> {
+        self.evaluate(&self.jacobian_exprs(), At::new(t, y)).chunks(y.len()).map(<[Real]>::to_vec).collect()
+    }
+
+    /// The same, with zero for an entry that is not finite: Newton's method can do without it.
+    pub(super) fn finite_jacobian(&self, t: Real, y: &[Real]) -> Vec<Vec<Real>> {
+        self.jacobian(t, y).into_iter().map(|row| row.into_iter().map(finite_or_zero).collect()).collect()
+    }
+
+    fn jacobian_exprs(&self) -> Vec<Expr> {
+        let rows: Vec<_> = self.system.jacobian.chunks(self.system.states()).collect();
+        self.driven(&rows).concat()
+    }
+
+    pub(super) fn jacobian_depends_on_state(&self) -> bool {
+        self.system.exprs.symbols(&self.jacobian_exprs()).any(|symbol| matches!(symbol, Symbol::State(_)))
+    }
+
+    /// Whether the Jacobian can be huge where the forces are not, as at the foot of a root.
+    pub(super) fn jacobian_has_poles(&self) -> bool {
+        let exprs = &self.system.exprs;
+        exprs.reachable(&self.jacobian_exprs()).into_iter().any(|expr| {
+            matches!(
+                exprs.term(expr),
+                Term::Unary(Unary::Reciprocal, _) | Term::Binary(Binary::Div | Binary::Pow, ..)
+            )
+        })
+    }
+}
+
+pub(super) fn finite_or_zero(value: Real) -> Real {
+    value.is_finite().select(value, Real::zero())
+}
+
+pub(super) fn size(values: impl IntoIterator<Item = Real>) -> Real {
+    values.into_iter().map(Real::abs).sum()
+}
+
+/// One test for all: a sum keeps a NaN, where a maximum would lose it.
+pub(super) fn all_finite(values: &[Real]) -> Mask {
+    size(values.iter().copied()).is_finite()
+}
+
+/// `start` plus the weighted sum of `vectors`, with the small terms added first.
+pub(super) fn combine(start: &[Real], weights: &[Real], vectors: &[Vec<Real>]) -> Vec<Real> {
+    let terms = |index: usize| {
+        weights.iter().zip(vectors).map(|(&weight, vector)| weight * vector[index]).sum::<Real>()
+    };
+    start.iter().enumerate().map(|(index, &start)| start + terms(index)).collect()
+}
+
+pub(super) fn zeros(count: usize) -> Vec<Real> {
+    vec![Real::zero(); count]
+}

@@ -1,0 +1,241 @@
+//! Measurements and the stop condition, updated after each accepted step.
+
+use std::f64::consts::TAU;
+
+use super::{
+    Target,
+    graph::{Mask, Passes, Real, bundle, label, repeat, when},
+    interpolant::{Interpolant, Span},
+    ode::{At, Ode, all_finite, combine, zeros},
+};
+use crate::{
+    model::Expr,
+    problem::{Gauge, Interpolation, Phase, Probes, Signal, Stop},
+};
+
+pub(super) struct Watch<'a> {
+    pub ode: &'a Ode<'a>,
+    pub probes: &'a Probes,
+    pub interpolation: Interpolation,
+    pub target: Target,
+    /// The time gone by at which measurements begin.
+    pub after: Real,
+}
+
+/// What looking into a step has found.
+#[derive(Clone)]
+pub(super) struct Findings {
+    /// The gauges' tallies. Those of integrals hold this step's part alone.
+    pub tallies: Vec<Real>,
+    pub stopped: Mask,
+    /// The fraction of the step at which it ends, and the states there.
+    pub fraction: Real,
+    pub y: Vec<Real>,
+}
+bundle!(Findings: tallies, stopped, fraction, y);
+
+/// A part of a step, and the members for which it counts.
+#[derive(Clone, Copy)]
+struct Window {
+    from: Real,
+    to: Real,
+    counts: Mask,
+}
+
+impl Watch<'_> {
+    /// For each of the gauges' tallies, whether it is an integral.
+    pub(super) fn integrals(&self) -> Vec<bool> {
+        let flags =
+            |gauge: &Gauge| vec![matches!(gauge, Gauge::Integrals { .. }); gauge.first_tallies().len()];
+        self.probes.gauges.iter().flat_map(flags).collect()
+    }
+
+    /// Looks into a step that began when `gone` had gone by.
+    pub(super) fn look(&self, span: &Span, gone: Real, taken: Mask, tallies: &[Real]) -> Findings {
+        let tallies = self
+            .integrals()
+            .into_iter()
+            .zip(tallies)
+            .map(|(integral, &tally)| if integral { Real::zero() } else { tally });
+        let nothing = Findings {
+            tallies: tallies.collect(),
+            stopped: false.into(),
+            fraction: 1.0.into(),
+            y: span.to.clone(),
+        };
+        if !self.probes.interpolates() {
+            return nothing;
+        }
+        label("measurements");
+        let begin = (self.after - gone) / span.h.abs();
+        let needed = if self.probes.stop.is_some() { taken } else { taken & begin.below(1.0) };
+        when(needed, nothing, &(span.t, (span.from.clone(), span.to.clone())), |findings, (t, (from, to))| {
+            let curve = Interpolant::new(
+                self.ode,
+                self.target,
+                &Span { t, h: span.h, from, to },
+                self.interpolation.derivatives,
+            );
+            let look = |findings: Findings, from: Real, to: Real| {
+                let panel = Window { from, to, counts: needed & !findings.stopped };
+                let (stopped, end) = self
+                    .probes
+                    .stop
+                    .as_ref()
+                    .map_or((false.into(), to), |stop| find_stop(&curve, stop, panel));
+                let window = Window {
+                    from: from.max(begin).min(end),
+                    to: end,
+                    counts: panel.counts & begin.below(end),
+                };
+                let tallies = self.gauge(&curve, window, gone, span.h, &findings.tallies);
+                let fraction = stopped.select(end, findings.fraction);
+                Findings { tallies, stopped: findings.stopped | stopped, fraction, y: findings.y }
+            };
+            let panels = self.interpolation.panels;
+            let findings = if panels == 1 {
+                look(findings, Real::zero(), 1.0.into())
+            } else {
+                let edge = |panel: Real| panel / f64::from(panels);
+                let pass = |(findings, panel): (Findings, Real)| {
+                    ((look(findings, edge(panel), edge(panel + 1.0)), panel + 1.0), true.into())
+                };
+                repeat(Passes::UpTo(panels), (findings, Real::zero()), pass).0
+            };
+            if self.probes.stop.is_none() {
+                return findings;
+            }
+            Findings { y: findings.stopped.select(curve.states(findings.fraction), findings.y), ..findings }
+        })
+    }
+
+    fn gauge(
+        &self,
+        curve: &Interpolant<'_>,
+        window: Window,
+        gone: Real,
+        h: Real,
+        tallies: &[Real],
+    ) -> Vec<Real> {
+        let huge = Real::from(self.target.precision.huge());
+        let mut updated = Vec::new();
+        for gauge in &self.probes.gauges {
+            let own = &tallies[updated.len()..][..gauge.first_tallies().len()];
+            let next = match gauge {
+                Gauge::Peak(signal) => {
+                    let values = [window.from, window.to, peak(curve, signal, window)]
+                        .map(|theta| curve.value(signal.value, theta));
+                    vec![all_finite(&values).select(values.into_iter().fold(own[0], Real::max), huge)]
+                }
+                Gauge::Integrals { integrands, kinks } => {
+                    combine(own, &[h.abs()], &[self.integrate(curve, integrands, kinks, window)])
+                }
+                Gauge::Crossings(expr) => {
+                    // Upward in time is downward in a backward run.
+                    let direction = h.above(0.0).select(Real::from(1.0), (-1.0).into());
+                    let [first, last] =
+                        [window.from, window.to].map(|theta| curve.value(*expr, theta) * direction);
+                    // The sign is remembered, so that a crossing on a step's end counts exactly once.
+                    let was_low = own[3].below(0.0) | own[3].at_most(0.0) & first.at_most(0.0);
+                    let crosses = window.counts & was_low & last.above(0.0);
+                    let theta = curve.root(
+                        *expr,
+                        crosses,
+                        (window.from, first.min(0.0) * direction),
+                        (window.to, last * direction),
+                    );
+                    let time = gone + theta * h.abs();
+                    let mut next = crosses.select(
+                        vec![own[0] + 1.0, own[0].above(0.0).select(own[1], time), time],
+                        own[..3].to_vec(),
+                    );
+                    next[0] = all_finite(&[first, last]).select(next[0], -huge);
+                    next.push(last.above(0.0).select(1.0.into(), (-1.0).into()));
+                    next
+                }
+            };
+            updated.extend(window.counts.select(next, own.to_vec()));
+        }
+        updated
+    }
+
+    /// Integrals over the fraction of the step, by a Gauss rule on each smooth piece.
+    fn integrate(
+        &self,
+        curve: &Interpolant<'_>,
+        integrands: &[Expr],
+        kinks: &[Expr],
+        window: Window,
+    ) -> Vec<Real> {
+        let mut edges = vec![window.from];
+        for &kink in kinks {
+            let [first, last] = [window.from, window.to].map(|theta| curve.value(kink, theta));
+            let crosses = first.below(0.0) & last.above(0.0) | first.above(0.0) & last.below(0.0);
+            let mut edge = curve.root(kink, window.counts & crosses, (window.from, first), (window.to, last));
+            for earlier in &mut edges[1..] {
+                (*earlier, edge) = (earlier.min(edge), earlier.max(edge));
+            }
+            edges.push(edge);
+        }
+        edges.push(window.to);
+        let rule = self.interpolation.quadrature();
+        edges.windows(2).fold(zeros(integrands.len()), |sums, piece| {
+            let width = piece[1] - piece[0];
+            let samples: Vec<_> =
+                rule.c.iter().map(|&c| curve.evaluate(integrands, piece[0] + width * c)).collect();
+            combine(&sums, &rule.b.iter().map(|&b| width * b).collect::<Vec<_>>(), &samples)
+        })
+    }
+
+    /// The largest error and the phase error, after a step that ends at `t` in `y`.
+    pub(super) fn at_step_end(&self, t: Real, y: &[Real], tallies: &[Real]) -> Vec<Real> {
+        let (at, precision) = (At::new(t, y), self.target.precision);
+        let error = self.probes.error_tally().map(|tally| {
+            label("the largest error");
+            let errors = self.ode.evaluate(&self.probes.errors, at);
+            all_finite(&errors).select(
+                errors.iter().fold(tallies[tally], |largest, error| largest.max(error.abs())),
+                precision.huge().into(),
+            )
+        });
+        let phase = self.probes.phase.as_ref().zip(self.probes.phase_tally()).map(
+            |(Phase { cos, sin, exact }, tally)| {
+                // Only whole turns are counted here, so the angle along a diamond is close enough: it
+                // is within 0.012 turns. The host adds the exact fraction.
+                label("the phase error, in turns");
+                let [cos, sin, exact] = [cos, sin, exact].map(|expr| self.ode.value(*expr, at));
+                let upper = 0.25 - 0.25 * cos / (cos.abs() + sin.abs() + precision.tiny());
+                let turns = exact * (1.0 / TAU) - sin.below(0.0).select(-upper, upper);
+                turns - (turns - tallies[tally]).round()
+            },
+        );
+        error.into_iter().chain(phase).collect()
+    }
+}
+
+/// Where the signal peaks inside the window, or else the window's end.
+fn peak(curve: &Interpolant<'_>, signal: &Signal, window: Window) -> Real {
+    let [first, last] = [window.from, window.to].map(|theta| curve.value(signal.slope, theta));
+    curve.root(
+        signal.slope,
+        window.counts & first.above(0.0) & last.below(0.0),
+        (window.from, first),
+        (window.to, last),
+    )
+}
+
+/// Whether the condition comes to hold in the window, even if only briefly, and where the window ends.
+fn find_stop(curve: &Interpolant<'_>, stop: &Stop, window: Window) -> (Mask, Real) {
+    let margin = |theta: Real| curve.value(stop.margin.value, theta);
+    let holds = |margin: Real| if stop.inclusive { margin.at_least(0.0) } else { margin.above(0.0) };
+    let top =
+        peak(curve, &stop.margin, Window { counts: window.counts & !holds(margin(window.to)), ..window });
+    let stopped = window.counts & holds(margin(top));
+    let theta = curve.root(
+        stop.margin.value,
+        stopped,
+        (window.from, margin(window.from).min(0.0)),
+        (top, margin(top)),
+    );
+    (stopped, stopped.select(theta, window.to))
+}

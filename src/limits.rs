@@ -1,0 +1,20 @@
+//! Sizes past which a study is refused. `docs/results.md` lists them for users.
+
+/// First-order states that a kernel takes.
+pub(crate) const KERNEL_STATES: usize = 32;
+/// First-order states that the reference takes.
+pub(crate) const STATES: usize = 256;
+pub(crate) const MEMBERS: u64 = 10_000_000_000;
+pub(crate) const STEPS: u32 = 4_000_000_000;
+pub(crate) const STUDY_BYTES: usize = 4_000_000;
+pub(crate) const NESTING: usize = 200;
+/// Saved times of one member, which are held in memory together.
+pub(crate) const ROWS: u64 = 10_000_000;
+/// Stages of a user's tableau.
+pub(crate) const STAGES: usize = 32;
+/// Terms in a model together with its derivatives.
+pub(crate) const TERMS: usize = 4_000_000;
+/// Operations in a kernel; past this it is the reference's work.
+pub(crate) const KERNEL_OPERATIONS: usize = 2_000_000;
+/// Operations in a shader; past this a driver compiles for many minutes.
+pub(crate) const SHADER_OPERATIONS: usize = 250_000;

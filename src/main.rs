@@ -1,0 +1,5 @@
+//! The `inphase` command.
+
+fn main() -> std::process::ExitCode {
+    inphase::cli::main(std::env::args_os()).into()
+}

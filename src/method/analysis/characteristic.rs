@@ -1,0 +1,181 @@
+//! A method applied to y' = (z/h) y, or to y'' = (z/h)² y: the polynomial χ(λ, z) whose roots λ
+//! are the factors by which a step multiplies a solution.
+
+use nalgebra::DMatrix;
+
+use crate::{
+    method::{Coefficients, Nystrom, Tableau},
+    numeric::{Complex, Polynomial, Wide, WideMatrix, complex_roots, narrow, wide},
+};
+
+/// Terms of the series of log λ. Seven Gauss stages are the most whose leading error is among them.
+const TERMS: usize = 18;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Characteristic {
+    /// The polynomial in z beside each power of λ, ascending.
+    pub by_power: Vec<Polynomial>,
+    /// The order of the test equation, which is the number of roots that are 1 at z = 0.
+    pub equation_order: usize,
+}
+
+impl Characteristic {
+    pub(crate) fn of(coefficients: &Coefficients) -> Self {
+        let (by_power, equation_order) = match coefficients {
+            Coefficients::RungeKutta(tableau) => {
+                let (denominator, gain) = transfer(&tableau.a, &tableau.b, &vec![1.0; tableau.stages()]);
+                (vec![&(&denominator + &gain) * wide(-1.0), denominator], 1)
+            }
+            Coefficients::TwoStep(method) => {
+                let Tableau { a, b, .. } = &method.stages;
+                let ones = vec![1.0; b.len()];
+                let ((denominator, new), (_, old)) = (transfer(a, b, &ones), transfer(a, &method.old, &ones));
+                let theta = wide(method.theta);
+                (
+                    vec![
+                        &(&denominator * -theta) - &old,
+                        &(&denominator * (theta - Wide::ONE)) - &new,
+                        denominator,
+                    ],
+                    1,
+                )
+            }
+            Coefficients::Multistep(recurrence) => {
+                let rho = &Polynomial::new(&recurrence.tau) * &Polynomial::new(&[-1.0, 1.0]);
+                (
+                    recurrence
+                        .beta
+                        .iter()
+                        .enumerate()
+                        .map(|(j, &beta)| Polynomial(vec![rho.term(j), wide(-beta)]))
+                        .collect(),
+                    1,
+                )
+            }
+            Coefficients::Nystrom(method) => (nystrom(method), 2),
+            Coefficients::Numerov => {
+                let twelfth = Wide::ONE / wide(12.0);
+                let outer = Polynomial(vec![Wide::ONE, Wide::ZERO, -twelfth]);
+                (
+                    vec![
+                        outer.clone(),
+                        Polynomial(vec![wide(-2.0), Wide::ZERO, wide(-10.0) * twelfth]),
+                        outer,
+                    ],
+                    2,
+                )
+            }
+        };
+        Self { by_power, equation_order }
+    }
+
+    /// The same, without the terms that are zero but for the rounding of the coefficients. These
+    /// would decide the behaviour at large z.
+    pub(crate) fn cleaned(coefficients: &Coefficients) -> Self {
+        let mut clean = Self::of(coefficients);
+        let shaken = shaken(coefficients).map(|coefficients| Self::of(&coefficients));
+        for (power, polynomial) in clean.by_power.iter_mut().enumerate() {
+            drop_noise(&mut polynomial.0, shaken.each_ref().map(|other| &other.by_power[power]));
+        }
+        clean
+    }
+
+    /// The coefficients of the powers of λ at `z`.
+    pub(crate) fn at(&self, z: Complex) -> Vec<Complex> {
+        self.by_power.iter().map(|polynomial| polynomial.at(z)).collect()
+    }
+
+    pub(crate) fn roots(&self, z: Complex) -> Vec<Complex> {
+        complex_roots(&self.at(z))
+    }
+
+    pub(crate) fn degree_in_z(&self) -> usize {
+        let degree = |polynomial: &Polynomial| polynomial.0.iter().rposition(|&term| narrow(term) != 0.0);
+        self.by_power.iter().filter_map(degree).max().unwrap_or(0)
+    }
+
+    /// χ(λ(z), z) for a series λ, to `length` terms.
+    pub(crate) fn along(&self, lambda: &Polynomial, length: usize) -> Polynomial {
+        self.by_power
+            .iter()
+            .rev()
+            .fold(Polynomial::default(), |sum, term| (&(&sum * lambda) + term).cut(length))
+    }
+
+    /// The series of log λ − z for the root that follows exp z.
+    fn error_series(&self) -> Polynomial {
+        let length = TERMS + self.equation_order;
+        let falling = |j: usize| (0..self.equation_order).map(|k| j as f64 - k as f64).product::<f64>();
+        let slope = self
+            .by_power
+            .iter()
+            .enumerate()
+            .fold(Wide::ZERO, |sum, (j, p)| sum + wide(falling(j)) * p.term(0));
+        let mut log = Polynomial::new(&[0.0, 1.0]).cut(TERMS);
+        for k in 1..TERMS {
+            let residual = self.along(&log.exp(length), length).term(k + self.equation_order - 1);
+            log.0[k] -= residual / slope;
+        }
+        log.0[1] = Wide::ZERO;
+        log
+    }
+}
+
+/// The terms of log λ − z, with exact zeros where they are within the rounding of the coefficients.
+pub(super) fn error_terms(coefficients: &Coefficients) -> Vec<f64> {
+    let series = |coefficients: &Coefficients| Characteristic::of(coefficients).error_series();
+    let mut terms = series(coefficients).0;
+    drop_noise(&mut terms, shaken(coefficients).map(|other| series(&other)).each_ref());
+    terms.into_iter().map(narrow).collect()
+}
+
+/// Copies whose weights differ by some hundred roundings. What they change beyond recognition is noise.
+fn shaken(coefficients: &Coefficients) -> [Coefficients; 3] {
+    [1.0, 2.3, 3.7].map(|seed: f64| {
+        let mut copy = coefficients.clone();
+        for (index, weight) in copy.weights_mut().into_iter().enumerate() {
+            *weight *= 1.0 + 2e-13 * (seed * (index as f64 + 1.0).powi(2)).sin();
+        }
+        copy
+    })
+}
+
+fn drop_noise(terms: &mut [Wide], shaken: [&Polynomial; 3]) {
+    for (degree, term) in terms.iter_mut().enumerate() {
+        let noise = shaken.iter().map(|other| narrow(other.term(degree) - *term).abs()).fold(1e-28, f64::max);
+        if narrow(*term).abs() <= noise {
+            *term = Wide::ZERO;
+        }
+    }
+}
+
+/// Q = det(I − zA), and Q times z weightsᵀ (I − zA)⁻¹ start, which is a polynomial too.
+fn transfer(a: &DMatrix<f64>, weights: &[f64], start: &[f64]) -> (Polynomial, Polynomial) {
+    let a = a.map(wide);
+    let rank_one = WideMatrix::from_fn(a.nrows(), a.ncols(), |i, j| wide(start[i]) * wide(weights[j]));
+    let denominator = Polynomial::determinant(&a);
+    let gain = &Polynomial::determinant(&(a - rank_one)) - &denominator;
+    (denominator, gain)
+}
+
+/// Q (λ² − λ tr M + det M) for the matrix M that advances (y, hv).
+fn nystrom(method: &Nystrom) -> Vec<Polynomial> {
+    let Tableau { a, b, c } = &method.stages;
+    let (s, a) = (b.len(), a.map(wide));
+    // Q det(M − λI) is a determinant of the stages' size, once the step is eliminated. Two values
+    // of λ and the leading coefficient Q fix the quadratic.
+    let at = |lambda: f64| {
+        let r = Wide::ONE / wide(1.0 - lambda);
+        let entry = |i: usize, j: usize| {
+            let (position, velocity) = (wide(method.position[j]), wide(b[j]));
+            a[(i, j)] - r * (position - r * velocity + wide(c[i]) * velocity)
+        };
+        &Polynomial::determinant(&WideMatrix::from_fn(s, s, entry)) * wide((1.0 - lambda).powi(2))
+    };
+    let (denominator, constant) = (Polynomial::determinant(&a), at(0.0));
+    let linear = &(&denominator + &constant) - &at(-1.0);
+    let in_z = |in_square: Polynomial| {
+        Polynomial(in_square.0.into_iter().flat_map(|term| [term, Wide::ZERO]).collect())
+    };
+    vec![in_z(constant), in_z(linear), in_z(denominator)]
+}

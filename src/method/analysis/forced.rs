@@ -1,0 +1,67 @@
+//! The phase error of the steady response to a periodic force.
+
+use nalgebra::{DMatrix, DVector, Matrix2, Vector2};
+
+use super::characteristic::Characteristic;
+use crate::{
+    method::{Coefficients, Tableau},
+    numeric::Complex,
+};
+
+/// The angle of the exact over the computed amplitude, on y' = iωy + exp(iωₚt) or, for a Nyström
+/// method, on y'' = −ω²y + exp(iωₚt). The arguments are ωh and ωₚh.
+pub(super) fn phase_error(coefficients: &Coefficients, v: f64, forcing: f64) -> f64 {
+    let (z, mu) = (Complex::new(0.0, v), Complex::cis(forcing));
+    let stages = |tableau: &Tableau, z: Complex, right: &dyn Fn(f64) -> Complex| {
+        let s = tableau.stages();
+        let right = DVector::from_iterator(s, tableau.c.iter().map(|&c| right(c)));
+        let solution = (DMatrix::identity(s, s) - tableau.a.map(|a| z * a)).lu().solve(&right);
+        solution.unwrap_or_else(|| DVector::repeat(s, f64::NAN.into()))
+    };
+    let dot = |weights: &[f64], values: &DVector<Complex>| {
+        weights.iter().zip(values).map(|(w, value)| value * w).sum::<Complex>()
+    };
+    let force = |c: f64| Complex::cis(c * forcing);
+    let horner = |terms: &[Complex]| terms.iter().rev().fold(Complex::ZERO, |sum, term| sum * mu + term);
+    let chi = Characteristic::of(coefficients).at(z);
+    let (monic, first_order) = (horner(&chi) / chi[chi.len() - 1], Complex::new(0.0, forcing - v));
+    // The reciprocals of the computed and of the exact amplitude.
+    let (computed, exact) = match coefficients {
+        Coefficients::RungeKutta(tableau) => {
+            (monic / dot(&tableau.b, &stages(tableau, z, &force)), first_order)
+        }
+        Coefficients::TwoStep(method) => {
+            let k = stages(&method.stages, z, &force);
+            (monic / (mu * dot(&method.stages.b, &k) + dot(&method.old, &k)), first_order)
+        }
+        Coefficients::Multistep(recurrence) => (
+            horner(&chi) / horner(&recurrence.beta.iter().map(Complex::from).collect::<Vec<_>>()),
+            first_order,
+        ),
+        Coefficients::Numerov => {
+            (12.0 * horner(&chi) / (mu * mu + 10.0 * mu + 1.0), (v * v - forcing * forcing).into())
+        }
+        Coefficients::Nystrom(method) => {
+            let update = |right: &dyn Fn(f64) -> Complex| {
+                let k = stages(&method.stages, z * z, right);
+                Vector2::new(dot(&method.position, &k), dot(&method.stages.b, &k))
+            };
+            let shift = Matrix2::new(mu - 1.0, Complex::from(-1.0), Complex::ZERO, mu - 1.0);
+            let matrix = shift - Matrix2::from_columns(&[update(&|_| z * z), update(&|c| z * z * c)]);
+            let response = matrix.lu().solve(&update(&force));
+            (response.map_or(Complex::ZERO, |response| response[0].inv()), (v * v - forcing * forcing).into())
+        }
+    };
+    (computed / exact).arg()
+}
+
+/// The power of h with which the error falls. It is odd, and there is none for a symmetric method.
+pub(super) fn order(coefficients: &Coefficients) -> Option<usize> {
+    const VISIBLE: f64 = 1e-12;
+    let errors: Vec<_> =
+        (0..16).map(|k| 2.0 * 0.7f64.powi(k)).map(|v| phase_error(coefficients, v, 1.7 * v).abs()).collect();
+    // Past its stability interval a symmetric method's response can change sign, which is no lag.
+    let pair = errors.windows(2).rfind(|pair| pair.iter().all(|error| (VISIBLE..3.0).contains(error)))?;
+    let slope = (pair[1] / pair[0]).ln() / 0.7f64.ln();
+    (slope > 0.0).then(|| 2 * (slope / 2.0).floor() as usize + 1)
+}

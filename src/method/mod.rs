@@ -1,0 +1,211 @@
+//! Methods as data: their coefficients, their names, and what follows from the coefficients.
+
+pub(crate) mod analysis;
+mod catalog;
+pub(crate) mod control;
+pub(crate) mod dirk;
+pub(crate) mod mirkn;
+pub(crate) mod multistep;
+mod tableau;
+pub(crate) mod tirk;
+pub(crate) mod tsrk;
+
+use std::{fmt, str::FromStr};
+
+pub(crate) use self::{mirkn::Nystrom, multistep::Recurrence, tableau::Tableau, tsrk::TwoStep};
+use crate::{Error, Result, text::brief};
+
+/// The paper, or the user, that a method comes from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Family {
+    /// Diagonally implicit Runge-Kutta (van der Houwen and Sommeijer, 1989).
+    Dirk,
+    /// Trigonometric collocation (Nguyen, Sidje and Cong, 2007).
+    Tirk,
+    /// Mono-implicit Runge-Kutta-Nyström (Van Hecke and others, 1997), and its comparison methods.
+    Mirkn,
+    /// Two-step Runge-Kutta (Jackiewicz, Renaut and Feldstein, 1991).
+    Tsrk,
+    /// Fitted linear multistep (van der Houwen and Sommeijer, 1984).
+    Multistep,
+    /// A user's own Runge-Kutta tableau.
+    Custom,
+}
+
+named!(
+    Family,
+    "family",
+    Dirk = "dirk",
+    Tirk = "tirk",
+    Mirkn = "mirkn",
+    Tsrk = "tsrk",
+    Multistep = "multistep",
+    Custom = "custom"
+);
+
+/// The numbers that define a step.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Coefficients {
+    RungeKutta(Tableau),
+    Nystrom(Nystrom),
+    Numerov,
+    TwoStep(TwoStep),
+    Multistep(Recurrence),
+}
+
+impl Coefficients {
+    /// The weights in a fixed order. Nodes are left out, since fitting does not move them.
+    pub(crate) fn weights_mut(&mut self) -> Vec<&mut f64> {
+        match self {
+            Self::RungeKutta(Tableau { a, b, .. }) => a.iter_mut().chain(b).collect(),
+            Self::Nystrom(Nystrom { stages: Tableau { a, b, .. }, position, .. }) => {
+                a.iter_mut().chain(b).chain(position).collect()
+            }
+            Self::Numerov => Vec::new(),
+            Self::TwoStep(TwoStep { stages: Tableau { a, b, .. }, old, theta, .. }) => {
+                a.iter_mut().chain(b).chain(old).chain([theta]).collect()
+            }
+            Self::Multistep(Recurrence { beta, tau }) => beta.iter_mut().chain(tau).collect(),
+        }
+    }
+}
+
+/// How coefficients depend on a member's frequencies.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Fitting {
+    Tirk(tirk::Tirk),
+    Gautschi(multistep::Kind),
+    Minimax(multistep::Kind),
+}
+
+/// An integration method. Parse one from its name, as in `"dirk4q8".parse()` or
+/// `"m32(-1/144)".parse()`.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Method {
+    name: String,
+    family: Family,
+    /// For a fitted method, the coefficients at frequency 0.
+    pub(crate) classical: Coefficients,
+    pub(crate) fitting: Option<Fitting>,
+}
+
+impl Method {
+    fn new(name: &str, family: Family, classical: Coefficients) -> Self {
+        Self { name: name.to_owned(), family, classical, fitting: None }
+    }
+
+    /// Every method that has a name without parameters.
+    pub fn all() -> Vec<Self> {
+        catalog::names().iter().filter_map(|name| name.parse().ok()).collect()
+    }
+
+    /// A Runge-Kutta method from the rows of its matrix, which may stop early where the rest is
+    /// zero, its weights, and its nodes (by default the row sums).
+    ///
+    /// # Errors
+    /// If the sizes disagree, an entry is not finite, or the weights do not sum to 1.
+    pub fn from_tableau(name: &str, a: &[Vec<f64>], b: &[f64], c: Option<&[f64]>) -> Result<Self> {
+        Ok(Self::new(name, Family::Custom, Coefficients::RungeKutta(Tableau::checked(a, b, c)?)))
+    }
+
+    /// Derives the singly diagonally implicit method of highest dispersion order for 1 to 6 stages:
+    /// order 2 for one stage, 6 for two, and twice the stage count from three on. Where several
+    /// reach it, this is the one with the largest diagonal, which is the most stable.
+    ///
+    /// # Errors
+    /// For any other number of stages.
+    pub fn derive_dirk(stages: usize) -> Result<Self> {
+        let tableau = dirk::derive(stages)?;
+        Ok(Self::new(&format!("derived-dirk{stages}"), Family::Custom, Coefficients::RungeKutta(tableau)))
+    }
+
+    /// The name, as results show it.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The paper, or the user, that the method comes from.
+    pub fn family(&self) -> Family {
+        self.family
+    }
+
+    /// Whether a study must give this method a `frequency`.
+    pub fn needs_frequency(&self) -> bool {
+        matches!(self.fitting, Some(Fitting::Tirk(_) | Fitting::Gautschi(_)))
+    }
+
+    /// Whether a study must give this method a `band`.
+    pub fn needs_band(&self) -> bool {
+        matches!(self.fitting, Some(Fitting::Minimax(_)))
+    }
+
+    /// Whether the method takes only models y'' = f(t, y).
+    pub fn needs_second_order(&self) -> bool {
+        matches!(self.classical, Coefficients::Nystrom(_) | Coefficients::Numerov)
+    }
+
+    /// Whether the method can choose its own steps from a `tolerance`.
+    pub fn has_step_control(&self) -> bool {
+        self.fitting == Some(Fitting::Tirk(tirk::Tirk::THREE))
+            || matches!(&self.classical, Coefficients::Nystrom(nystrom) if nystrom.mono_implicit)
+    }
+
+    /// The number of steps that a starter takes before the method has its history.
+    pub(crate) fn starting_steps(&self) -> u32 {
+        match &self.classical {
+            Coefficients::RungeKutta(_) | Coefficients::Nystrom(_) => 0,
+            Coefficients::Numerov | Coefficients::TwoStep(_) => 1,
+            Coefficients::Multistep(recurrence) => recurrence.tau.len() as u32 - 1,
+        }
+    }
+
+    /// The bound on ωh for the highest fitted frequency ω.
+    pub(crate) fn fitting_limit(&self) -> f64 {
+        match self.fitting {
+            None => f64::INFINITY,
+            // So close to the pole the coefficients are too large to give any digits.
+            Some(Fitting::Tirk(tirk)) => tirk.pole() * (1.0 - 1e-9),
+            Some(Fitting::Gautschi(_)) => multistep::HIGHEST_NODE / 3.0,
+            Some(Fitting::Minimax(kind)) => kind.highest_band(),
+        }
+    }
+
+    /// The coefficients for the band `[low, high]` of ωh; a single frequency is `high`.
+    pub(crate) fn coefficients(&self, [low, high]: [f64; 2]) -> Coefficients {
+        match self.fitting {
+            Some(_) if high == 0.0 => self.classical.clone(),
+            None => self.classical.clone(),
+            Some(Fitting::Tirk(tirk)) => Coefficients::RungeKutta(tirk.tableau(high)),
+            Some(Fitting::Gautschi(kind)) => {
+                Coefficients::Multistep(kind.fitted([high, 2.0 * high, 3.0 * high]))
+            }
+            Some(Fitting::Minimax(kind)) => {
+                Coefficients::Multistep(kind.fitted(multistep::minimax_nodes(low, high)))
+            }
+        }
+    }
+
+    pub(crate) fn check_fitting(&self, [low, high]: [f64; 2]) -> Result<()> {
+        let limit = self.fitting_limit();
+        if (0.0..=high).contains(&low) && high <= limit {
+            return Ok(());
+        }
+        Err(Error::input(format!("`{self}` can be fitted to ωh from 0 to {}, low end first", brief(limit))))
+    }
+}
+
+impl FromStr for Method {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        catalog::parse(name)
+    }
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.name)
+    }
+}

@@ -1,0 +1,91 @@
+//! Butcher tableaux.
+
+use std::ops::Range;
+
+use nalgebra::DMatrix;
+
+use crate::{Error, Result, limits, text::brief};
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Tableau {
+    pub a: DMatrix<f64>,
+    pub b: Vec<f64>,
+    pub c: Vec<f64>,
+}
+
+impl Tableau {
+    /// From rows that may stop early. The nodes are the row sums.
+    pub(crate) fn new(rows: &[impl AsRef<[f64]>], b: &[f64]) -> Self {
+        let entry = |i: usize, j: usize| rows[i].as_ref().get(j).copied().unwrap_or(0.0);
+        let c = rows.iter().map(|row| row.as_ref().iter().fold(0.0, |sum, a| sum + a)).collect();
+        Self { a: DMatrix::from_fn(b.len(), b.len(), entry), b: b.to_vec(), c }
+    }
+
+    pub(crate) fn with_nodes(self, c: &[f64]) -> Self {
+        Self { c: c.to_vec(), ..self }
+    }
+
+    pub(super) fn checked(a: &[Vec<f64>], b: &[f64], c: Option<&[f64]>) -> Result<Self> {
+        let stages = b.len();
+        let refuse = |message: String| Err(Error::input(message));
+        if !(1..=limits::STAGES).contains(&stages) {
+            return refuse(format!(
+                "`b` has {stages} entries; a tableau has from 1 to the limit of {} stages",
+                limits::STAGES
+            ));
+        }
+        if a.len() != stages {
+            return refuse(format!("`a` has {} rows, but `b` has {stages} entries", a.len()));
+        }
+        if let Some(row) = a.iter().position(|row| row.len() > stages) {
+            return refuse(format!(
+                "row {} of `a` has {} entries, but `b` has {stages}",
+                row + 1,
+                a[row].len()
+            ));
+        }
+        if let Some(c) = c.filter(|c| c.len() != stages) {
+            return refuse(format!("`c` has {} entries, but `b` has {stages}", c.len()));
+        }
+        if !a.iter().flatten().chain(b).chain(c.unwrap_or_default()).all(|entry| entry.abs() < 1e30) {
+            return refuse("an entry of the tableau is not finite, or is larger than 1e30".to_owned());
+        }
+        let sum: f64 = b.iter().sum();
+        if (sum - 1.0).abs() > 1e-8 {
+            let message = format!(
+                "the weights `b` sum to {sum}, which is {} from 1, so the method does not converge",
+                brief(sum - 1.0)
+            );
+            return Err(Error::input(message).help("write fractions exactly, as in \"1/6\""));
+        }
+        let tableau = Self::new(a, b);
+        Ok(match c {
+            Some(c) => tableau.with_nodes(c),
+            None => tableau,
+        })
+    }
+
+    pub(crate) fn stages(&self) -> usize {
+        self.b.len()
+    }
+
+    /// The groups of stages that must be solved together, in order.
+    pub(crate) fn blocks(&self) -> Vec<Range<usize>> {
+        let mut blocks = Vec::new();
+        let (mut start, mut end) = (0, 0);
+        for row in 0..self.stages() {
+            let reach = (0..self.stages()).rfind(|&column| self.a[(row, column)] != 0.0);
+            end = end.max(reach.unwrap_or(0).max(row) + 1);
+            if end == row + 1 {
+                blocks.push(start..end);
+                start = end;
+            }
+        }
+        blocks
+    }
+
+    /// The part of the matrix that couples the stages of `block`.
+    pub(crate) fn block(&self, block: &Range<usize>) -> DMatrix<f64> {
+        self.a.view_range(block.clone(), block.clone()).into_owned()
+    }
+}

@@ -1,0 +1,112 @@
+//! What is derived from expressions: derivatives, rounding bounds and kinks.
+
+use rustc_hash::FxHashMap;
+
+use super::{
+    expr::{Expr, Exprs, Symbol, Term},
+    function::{Binary, Unary},
+};
+use crate::{Error, Result, limits};
+
+impl Exprs {
+    /// The derivatives of `roots` in the direction in which each symbol changes by `seed`.
+    pub(crate) fn derivatives(
+        &mut self,
+        roots: &[Expr],
+        seed: impl Fn(&mut Self, Symbol) -> Expr,
+    ) -> Result<Vec<Expr>> {
+        self.propagate(roots, |e, expr, change| match e.term(expr) {
+            Term::Number(_) => Expr::ZERO,
+            Term::Symbol(symbol) => seed(e, symbol),
+            Term::Binary(Binary::Mul, a, b) if a == b && change(a) != Expr::ZERO => {
+                let twice = e.add(a, a);
+                e.mul(twice, change(a))
+            }
+            // The commonest nonlinearity, whose square the model already has.
+            Term::Binary(Binary::Mul, a, square) if e.term(square) == Term::Binary(Binary::Mul, a, a) => {
+                let three = e.number(3.0);
+                let slope = e.mul(three, square);
+                e.mul(slope, change(a))
+            }
+            _ => e.chain_rule(expr, change, |_, slope| slope),
+        })
+    }
+
+    /// Bounds on the rounding errors of `roots`, in units of the unit roundoff, when the error of
+    /// each state is its [`Symbol::Tangent`] in those units. Only errors that change with the
+    /// states count, since only they can keep Newton's method from settling.
+    pub(crate) fn rounding_bounds(&mut self, roots: &[Expr]) -> Result<Vec<Expr>> {
+        self.propagate(roots, |e, expr, error| match e.term(expr) {
+            Term::Symbol(Symbol::State(state)) => e.symbol(Symbol::Tangent(state)),
+            Term::Neg(a) | Term::Unary(Unary::Abs, a) => error(a),
+            term if term.operands().all(|operand| error(operand) == Expr::ZERO) => Expr::ZERO,
+            _ => {
+                let inherited = e.chain_rule(expr, error, |e, slope| e.unary(Unary::Abs, slope));
+                let own = e.unary(Unary::Abs, expr);
+                e.add(inherited, own)
+            }
+        })
+    }
+
+    /// The expressions at whose zeros `root` has a kink or a jump.
+    pub(crate) fn kinks(&mut self, root: Expr) -> Vec<Expr> {
+        let mut kinks = Vec::new();
+        for expr in self.reachable(&[root]) {
+            let kink = match self.term(expr) {
+                Term::Unary(Unary::Abs | Unary::Sign, a) => a,
+                Term::Binary(Binary::Min | Binary::Max, a, b) => self.sub(a, b),
+                _ => continue,
+            };
+            let moves = self.symbols(&[kink]).any(|symbol| !matches!(symbol, Symbol::Parameter(_)));
+            if moves && !kinks.contains(&kink) {
+                kinks.push(kink);
+            }
+        }
+        kinks
+    }
+
+    /// The sum over the operands of `expr` of `weight(slope)` times the operand's `change`.
+    fn chain_rule(
+        &mut self,
+        expr: Expr,
+        change: &dyn Fn(Expr) -> Expr,
+        weight: impl Fn(&mut Self, Expr) -> Expr,
+    ) -> Expr {
+        let term = self.term(expr);
+        let mut sum = Expr::ZERO;
+        for (position, operand) in term.operands().enumerate() {
+            if change(operand) == Expr::ZERO {
+                continue;
+            }
+            let slope = match term {
+                Term::Unary(function, a) => function.slope(self, a, expr),
+                Term::Binary(function, a, b) => function.slope(self, [a, b], expr, position == 0),
+                _ => self.number(-1.0),
+            };
+            let slope = weight(self, slope);
+            let part = self.mul(slope, change(operand));
+            sum = self.add(sum, part);
+        }
+        sum
+    }
+
+    /// Maps everything under `roots` by `rule`, which can look up the images of operands.
+    fn propagate(
+        &mut self,
+        roots: &[Expr],
+        rule: impl Fn(&mut Self, Expr, &dyn Fn(Expr) -> Expr) -> Expr,
+    ) -> Result<Vec<Expr>> {
+        let mut images = FxHashMap::default();
+        for expr in self.reachable(roots) {
+            let image = rule(self, expr, &|operand| images[&operand]);
+            images.insert(expr, image);
+            if self.len() > limits::TERMS {
+                return Err(Error::input(format!(
+                    "the model and its derivatives pass the limit of {} terms",
+                    limits::TERMS
+                )));
+            }
+        }
+        Ok(roots.iter().map(|root| images[root]).collect())
+    }
+}

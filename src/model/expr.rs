@@ -1,0 +1,193 @@
+//! Expressions, stored once each in an arena. Operands come before their users, so every walk is
+//! a loop and a sum of a million terms needs no stack.
+
+use std::hash::{Hash, Hasher};
+
+use rustc_hash::FxHashMap;
+
+use super::function::{Binary, Unary};
+
+/// An expression in an [`Exprs`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Expr(u32);
+
+impl Expr {
+    pub(crate) const ZERO: Self = Self(0);
+
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Symbol {
+    Time,
+    /// The step size: derivatives in time are taken per step, which keeps them in range.
+    Step,
+    State(u32),
+    /// A change of a state, for directional derivatives and rounding bounds.
+    Tangent(u32),
+    Parameter(u32),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Term {
+    /// The bits of an `f64`.
+    Number(u64),
+    Symbol(Symbol),
+    Neg(Expr),
+    Unary(Unary, Expr),
+    Binary(Binary, Expr, Expr),
+}
+
+impl Term {
+    pub(crate) fn operands(self) -> impl Iterator<Item = Expr> {
+        match self {
+            Self::Number(_) | Self::Symbol(_) => [None, None],
+            Self::Neg(a) | Self::Unary(_, a) => [Some(a), None],
+            Self::Binary(_, a, b) => [Some(a), Some(b)],
+        }
+        .into_iter()
+        .flatten()
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Exprs {
+    terms: Vec<Term>,
+    known: FxHashMap<Term, Expr>,
+}
+
+impl Hash for Exprs {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.terms.hash(state);
+    }
+}
+
+impl Default for Exprs {
+    fn default() -> Self {
+        let mut exprs = Self { terms: Vec::new(), known: FxHashMap::default() };
+        exprs.number(0.0);
+        exprs
+    }
+}
+
+impl Exprs {
+    pub(crate) fn len(&self) -> usize {
+        self.terms.len()
+    }
+
+    pub(crate) fn term(&self, expr: Expr) -> Term {
+        self.terms[expr.index()]
+    }
+
+    pub(crate) fn constant(&self, expr: Expr) -> Option<f64> {
+        match self.term(expr) {
+            Term::Number(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    /// Everything that `roots` are made of, operands first.
+    pub(crate) fn reachable(&self, roots: &[Expr]) -> Vec<Expr> {
+        let mut seen = rustc_hash::FxHashSet::default();
+        let mut pending = roots.to_vec();
+        while let Some(expr) = pending.pop() {
+            if seen.insert(expr) {
+                pending.extend(self.term(expr).operands());
+            }
+        }
+        let mut found: Vec<_> = seen.into_iter().collect();
+        found.sort_unstable();
+        found
+    }
+
+    pub(crate) fn symbols(&self, roots: &[Expr]) -> impl Iterator<Item = Symbol> {
+        self.reachable(roots).into_iter().filter_map(|expr| match self.term(expr) {
+            Term::Symbol(symbol) => Some(symbol),
+            _ => None,
+        })
+    }
+
+    fn intern(&mut self, term: Term) -> Expr {
+        *self.known.entry(term).or_insert_with(|| {
+            self.terms.push(term);
+            Expr(self.terms.len() as u32 - 1)
+        })
+    }
+
+    pub(crate) fn number(&mut self, value: f64) -> Expr {
+        // Adding zero turns -0 into 0, so that zero has one form.
+        self.intern(Term::Number((value + 0.0).to_bits()))
+    }
+
+    pub(crate) fn symbol(&mut self, symbol: Symbol) -> Expr {
+        self.intern(Term::Symbol(symbol))
+    }
+
+    pub(crate) fn neg(&mut self, a: Expr) -> Expr {
+        match self.term(a) {
+            Term::Number(bits) => self.number(-f64::from_bits(bits)),
+            Term::Neg(inner) => inner,
+            _ => self.intern(Term::Neg(a)),
+        }
+    }
+
+    pub(crate) fn unary(&mut self, function: Unary, a: Expr) -> Expr {
+        match (function, self.term(a)) {
+            (_, Term::Number(bits)) => self.number(function.apply(f64::from_bits(bits))),
+            (Unary::Abs, Term::Neg(inner) | Term::Unary(Unary::Abs, inner)) => self.unary(function, inner),
+            _ => self.intern(Term::Unary(function, a)),
+        }
+    }
+
+    pub(crate) fn binary(&mut self, function: Binary, a: Expr, b: Expr) -> Expr {
+        use Binary::{Add, Div, Mul, Pow, Sub};
+        match (function, self.constant(a), self.constant(b)) {
+            (_, Some(a), Some(b)) => self.number(function.apply(a, b)),
+            (Add, Some(0.0), _) | (Mul, Some(1.0), _) => b,
+            (Add | Sub, _, Some(0.0)) | (Mul | Div, _, Some(1.0)) => a,
+            (Mul, Some(0.0), _) | (Mul, _, Some(0.0)) => Expr::ZERO,
+            (Sub, Some(0.0), _) | (Mul, Some(-1.0), _) => self.neg(b),
+            (Mul, _, Some(-1.0)) => self.neg(a),
+            (Pow, _, Some(power)) if (2.0 * power).fract() == 0.0 && power.abs() <= 64.0 => {
+                self.half_integer_power(a, power)
+            }
+            (Add | Mul, ..) => self.intern(Term::Binary(function, a.min(b), a.max(b))),
+            _ => self.intern(Term::Binary(function, a, b)),
+        }
+    }
+
+    /// Products and one root are faster than `pow`, and take a negative base everywhere.
+    fn half_integer_power(&mut self, base: Expr, power: f64) -> Expr {
+        let one = self.number(1.0);
+        let mut product = if power.fract() == 0.0 { one } else { self.unary(Unary::Sqrt, base) };
+        let (mut square, mut left) = (base, power.abs() as u32);
+        while left > 0 {
+            if left % 2 == 1 {
+                product = self.mul(product, square);
+            }
+            left /= 2;
+            if left > 0 {
+                square = self.mul(square, square);
+            }
+        }
+        if power < 0.0 { self.div(one, product) } else { product }
+    }
+
+    pub(crate) fn add(&mut self, a: Expr, b: Expr) -> Expr {
+        self.binary(Binary::Add, a, b)
+    }
+
+    pub(crate) fn sub(&mut self, a: Expr, b: Expr) -> Expr {
+        self.binary(Binary::Sub, a, b)
+    }
+
+    pub(crate) fn mul(&mut self, a: Expr, b: Expr) -> Expr {
+        self.binary(Binary::Mul, a, b)
+    }
+
+    pub(crate) fn div(&mut self, a: Expr, b: Expr) -> Expr {
+        self.binary(Binary::Div, a, b)
+    }
+}

@@ -1,0 +1,90 @@
+//! The equation language: parsing, symbolic derivatives and evaluation on the host.
+
+mod calculus;
+mod equations;
+mod expr;
+mod function;
+mod program;
+mod scope;
+mod syntax;
+#[cfg(test)]
+mod tests;
+mod token;
+
+pub(crate) use self::{
+    equations::Equations,
+    expr::{Expr, Exprs, Symbol, Term},
+    function::{Binary, Unary},
+    program::{Point, Program},
+    scope::{Scope, dependency_order},
+    syntax::Formula,
+    token::{is_name, plain_primes},
+};
+use crate::Result;
+
+/// A first-order system y' = f(t, y), whose expressions live in an [`Exprs`].
+#[derive(Debug, Clone)]
+pub(crate) struct Model {
+    /// Such as `x` and `x'`. In a second-order model, positions and velocities alternate.
+    pub states: Vec<String>,
+    pub rates: Vec<Expr>,
+    pub parameters: usize,
+}
+
+impl Model {
+    /// ∂f/∂y, row by row.
+    pub(crate) fn jacobian(&self, exprs: &mut Exprs) -> Result<Vec<Expr>> {
+        let n = self.rates.len();
+        let mut jacobian = vec![Expr::ZERO; n * n];
+        for (row, &rate) in self.rates.iter().enumerate() {
+            let symbols: Vec<_> = exprs.symbols(&[rate]).collect();
+            for by in symbols {
+                let Symbol::State(column) = by else { continue };
+                let seed = |e: &mut Exprs, symbol| e.number(f64::from(u8::from(symbol == by)));
+                jacobian[row * n + column as usize] = exprs.derivatives(&[rate], seed)?[0];
+            }
+        }
+        Ok(jacobian)
+    }
+
+    /// hᵏ times the k-th time derivative of the solution, for k = 1 to `count`, each for all states.
+    pub(crate) fn time_derivatives(&self, exprs: &mut Exprs, count: usize) -> Result<Vec<Expr>> {
+        let step = exprs.symbol(Symbol::Step);
+        let first: Vec<_> = self.rates.iter().map(|&rate| exprs.mul(step, rate)).collect();
+        let mut all = first.clone();
+        for _ in 1..count {
+            let next = exprs.derivatives(&all[all.len() - first.len()..], |_, symbol| match symbol {
+                Symbol::Time => step,
+                Symbol::State(index) => first[index as usize],
+                _ => Expr::ZERO,
+            })?;
+            all.extend(next);
+        }
+        Ok(all)
+    }
+
+    /// Whether f is J y for a matrix J that depends on the parameters alone.
+    pub(crate) fn is_linear_autonomous(&self, exprs: &Exprs) -> bool {
+        #[derive(Clone, Copy, PartialEq)]
+        enum Degree {
+            Constant,
+            Linear,
+        }
+        use Degree::{Constant, Linear};
+        let mut degrees = vec![Constant; exprs.len()];
+        for expr in exprs.reachable(&self.rates) {
+            let of = |operand: Expr| degrees[operand.index()];
+            degrees[expr.index()] = match exprs.term(expr) {
+                Term::Symbol(Symbol::State(_)) => Linear,
+                Term::Symbol(Symbol::Time) => return false,
+                term if term.operands().all(|operand| of(operand) == Constant) => Constant,
+                Term::Neg(_) => Linear,
+                Term::Binary(Binary::Add | Binary::Sub, a, b) if of(a) == of(b) => Linear,
+                Term::Binary(Binary::Mul, a, b) if of(a) != of(b) => Linear,
+                Term::Binary(Binary::Div, _, b) if of(b) == Constant => Linear,
+                _ => return false,
+            };
+        }
+        self.rates.iter().all(|&rate| rate == Expr::ZERO || degrees[rate.index()] == Linear)
+    }
+}

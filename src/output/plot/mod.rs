@@ -1,0 +1,43 @@
+//! Pictures of results and of methods, as SVG or PNG.
+
+mod axis;
+mod choice;
+mod figure;
+mod heatmap;
+mod methods;
+mod sketch;
+mod svg;
+
+use std::path::Path;
+
+#[cfg(feature = "cli")]
+pub(crate) use self::{
+    axis::Axis,
+    figure::{Figure, Layer, Mark, Panel, Style},
+};
+pub(crate) use self::{figure::Picture, sketch::Sketch};
+use crate::{Analysis, Result, Results};
+
+impl Results {
+    /// Draws the picture that suits the study, or that its `[plot]` table asks for, to a `.svg`
+    /// or `.png` file.
+    ///
+    /// # Errors
+    /// If the name has another ending, or the file cannot be written.
+    pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
+        let (picture, mut sketch) = (Picture::new(path.as_ref())?, Sketch::new(&self.study, self.members())?);
+        sketch.add(self);
+        picture.save(&sketch.figure())
+    }
+}
+
+impl Analysis {
+    /// Draws the phase lag and the damping of some methods against ωh, and their regions of
+    /// stability, to a `.svg` or `.png` file.
+    ///
+    /// # Errors
+    /// If the name has another ending, or the file cannot be written.
+    pub fn plot(analyses: &[Self], path: impl AsRef<Path>) -> Result<()> {
+        Picture::new(path.as_ref())?.save(&methods::figure(analyses))
+    }
+}

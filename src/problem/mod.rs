@@ -1,0 +1,122 @@
+//! What a back end is asked to integrate, apart from the members' own numbers.
+
+mod precision;
+mod probes;
+mod status;
+
+use std::{hash::Hash, sync::Arc};
+
+use xxhash_rust::xxh3::Xxh3;
+
+pub(crate) use self::probes::{Gauge, Phase, Probes, Signal, Stop};
+pub use self::{precision::Precision, status::Status};
+use crate::{
+    Result,
+    method::{Coefficients, Method, Tableau, control::Rules, tirk::Tirk},
+    model::{Expr, Exprs, Model},
+};
+
+/// A model with everything that is derived from it.
+#[derive(Debug)]
+pub(crate) struct System {
+    pub exprs: Exprs,
+    pub model: Model,
+    /// Row by row.
+    pub jacobian: Vec<Expr>,
+    /// See [`Exprs::rounding_bounds`].
+    pub rounding: Vec<Expr>,
+    /// See [`Model::time_derivatives`]. Empty unless a probe interpolates.
+    pub derivatives: Vec<Expr>,
+    pub probes: Probes,
+    fingerprint: u128,
+}
+
+impl System {
+    pub(crate) fn new(mut exprs: Exprs, model: Model, probes: Probes, methods: &[Method]) -> Result<Self> {
+        let jacobian = model.jacobian(&mut exprs)?;
+        let rounding = exprs.rounding_bounds(&model.rates)?;
+        let derivatives = match methods.iter().map(|method| Interpolation::of(method).derivatives).max() {
+            Some(count) if probes.interpolates() => model.time_derivatives(&mut exprs, count)?,
+            _ => Vec::new(),
+        };
+        let mut hasher = Xxh3::new();
+        (&exprs, &model.rates, model.parameters, &probes).hash(&mut hasher);
+        Ok(Self { exprs, model, jacobian, rounding, derivatives, probes, fingerprint: hasher.digest128() })
+    }
+
+    pub(crate) fn states(&self) -> usize {
+        self.model.rates.len()
+    }
+}
+
+/// How a member knows that it has reached a saved time.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Saving {
+    EndOnly,
+    AtSteps,
+    /// Under step control, where the steps are not known beforehand.
+    AtTimes,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Problem {
+    pub system: Arc<System>,
+    pub method: Method,
+    /// `None` for equal steps.
+    pub control: Option<Rules>,
+    pub saving: Saving,
+    /// Whether the system's probes are in use.
+    pub watching: bool,
+}
+
+impl Problem {
+    pub(crate) fn probes(&self) -> &Probes {
+        static NONE: Probes = Probes { gauges: Vec::new(), errors: Vec::new(), phase: None, stop: None };
+        if self.watching { &self.system.probes } else { &NONE }
+    }
+
+    /// The same equations and method, for single steps to times off the grid.
+    pub(crate) fn bare(&self) -> Self {
+        Self { control: None, saving: Saving::EndOnly, watching: false, ..self.clone() }
+    }
+
+    /// Equal for problems that need the same kernels.
+    pub(crate) fn fingerprint(&self) -> u128 {
+        let mut hasher = Xxh3::new();
+        (self.system.fingerprint, format!("{:?}", self.method), self.control, self.saving, self.watching)
+            .hash(&mut hasher);
+        hasher.digest128()
+    }
+}
+
+/// How finely probes look into a step, so that they are more accurate than the method.
+///
+/// The solution within a step is the Hermite polynomial that matches some time derivatives at both
+/// ends. Each of the step's panels may hold one peak and one crossing, and has a Gauss rule.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Interpolation {
+    pub derivatives: usize,
+    pub panels: u32,
+    points: usize,
+}
+
+impl Interpolation {
+    /// Iterations that locating a root may take: a jump needs about one for each bit.
+    pub(crate) const ROOT_ITERATIONS: u32 = 48;
+
+    pub(crate) fn of(method: &Method) -> Self {
+        // Collocation and fitted methods are accurate at long steps.
+        let collocates = matches!(&method.classical, Coefficients::RungeKutta(tableau)
+            if tableau.stages() > 4 || tableau.blocks().iter().any(|block| block.len() > 2));
+        match &method.classical {
+            Coefficients::Multistep(_) => Self { derivatives: 5, panels: 1, points: 6 },
+            _ if collocates || method.fitting.is_some() => Self { derivatives: 7, panels: 3, points: 6 },
+            _ => Self { derivatives: 3, panels: 1, points: 4 },
+        }
+    }
+
+    /// Nodes `c` and weights `b` on [0, 1].
+    pub(crate) fn quadrature(self) -> Tableau {
+        Tirk::gauss(self.points)
+    }
+}

@@ -1,0 +1,99 @@
+//! What is watched during a run, and the running figures (tallies) that each member keeps for it.
+//!
+//! Back ends only update the tallies. Their first values and the results that follow from them
+//! are the host's work, in f64.
+
+use crate::{
+    Result,
+    model::{Expr, Exprs, Symbol},
+};
+
+/// An expression that is followed between the steps.
+#[derive(Debug, Clone, PartialEq, Hash)]
+pub(crate) struct Signal {
+    pub value: Expr,
+    /// Its rate of change per step, when each state changes by its tangent.
+    pub slope: Expr,
+}
+
+impl Signal {
+    pub(crate) fn new(exprs: &mut Exprs, value: Expr) -> Result<Self> {
+        let slope = exprs.derivatives(&[value], |e, symbol| match symbol {
+            Symbol::Time => e.symbol(Symbol::Step),
+            Symbol::State(index) => e.symbol(Symbol::Tangent(index)),
+            _ => Expr::ZERO,
+        })?[0];
+        Ok(Self { value, slope })
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Hash)]
+pub(crate) enum Gauge {
+    /// One tally: the highest value. It starts at −∞, and +∞ marks a value that was not finite.
+    Peak(Signal),
+    /// One tally for each expression: its integral over the time gone by. They are smooth except
+    /// at the zeros of the kinks.
+    Integrals { integrands: Vec<Expr>, kinks: Vec<Expr> },
+    /// Four tallies: the number of upward zero crossings (−∞ after a value that was not finite),
+    /// the time gone by at the first and at the last, and the latest sign (0 before any).
+    Crossings(Expr),
+}
+
+impl Gauge {
+    pub(crate) fn first_tallies(&self) -> Vec<f64> {
+        match self {
+            Self::Peak(_) => vec![f64::NEG_INFINITY],
+            Self::Integrals { integrands, .. } => vec![0.0; integrands.len()],
+            Self::Crossings(_) => vec![0.0; 4],
+        }
+    }
+}
+
+/// The angle of (`cos`, `sin`) should be `exact`.
+#[derive(Debug, Clone, Hash)]
+pub(crate) struct Phase {
+    pub cos: Expr,
+    pub sin: Expr,
+    pub exact: Expr,
+}
+
+/// A member stops where `margin` first becomes positive, or zero if `inclusive`.
+#[derive(Debug, Clone, Hash)]
+pub(crate) struct Stop {
+    pub margin: Signal,
+    pub inclusive: bool,
+}
+
+/// The tallies are those of the gauges, then the largest error (+∞ after one that was not
+/// finite), then the phase error in turns, which need be only good enough to count whole turns.
+#[derive(Debug, Clone, Default, Hash)]
+pub(crate) struct Probes {
+    pub gauges: Vec<Gauge>,
+    /// Computed less exact values.
+    pub errors: Vec<Expr>,
+    pub phase: Option<Phase>,
+    pub stop: Option<Stop>,
+}
+
+impl Probes {
+    pub(crate) fn gauge_tallies(&self) -> usize {
+        self.gauges.iter().map(|gauge| gauge.first_tallies().len()).sum()
+    }
+
+    pub(crate) fn error_tally(&self) -> Option<usize> {
+        (!self.errors.is_empty()).then(|| self.gauge_tallies())
+    }
+
+    pub(crate) fn phase_tally(&self) -> Option<usize> {
+        self.phase.as_ref().map(|_| self.tallies() - 1)
+    }
+
+    pub(crate) fn tallies(&self) -> usize {
+        self.gauge_tallies() + usize::from(!self.errors.is_empty()) + usize::from(self.phase.is_some())
+    }
+
+    /// Whether anything looks between the steps.
+    pub(crate) fn interpolates(&self) -> bool {
+        !self.gauges.is_empty() || self.stop.is_some()
+    }
+}

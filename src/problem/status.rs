@@ -1,0 +1,58 @@
+//! How a member's run ended.
+
+/// How a member's run ended. A member that failed reports the last time and state that were good.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Status {
+    /// It reached the end.
+    Ok,
+    /// Its `stop_when` condition held, which is no failure.
+    Stopped,
+    /// The stage equations of a step could not be solved.
+    NewtonFailed,
+    /// The Newton matrix of a step had no inverse.
+    Singular,
+    /// A state or a derivative overflowed or was not a number.
+    NotFinite,
+    /// Step control could not meet the tolerance.
+    StepTooSmall,
+    /// Its own values cannot be run: a NaN, say, or a frequency at a pole of the method.
+    BadInput,
+}
+
+named!(
+    Status,
+    "status",
+    Ok = "ok",
+    Stopped = "stopped",
+    NewtonFailed = "newton_failed",
+    Singular = "singular",
+    NotFinite = "not_finite",
+    StepTooSmall = "step_too_small",
+    BadInput = "bad_input"
+);
+
+impl Status {
+    /// Whether this is anything but `Ok` or `Stopped`.
+    pub fn is_failure(self) -> bool {
+        !matches!(self, Self::Ok | Self::Stopped)
+    }
+
+    /// What to try after a failure.
+    pub fn remedy(self) -> Option<&'static str> {
+        match self {
+            Self::Ok | Self::Stopped => None,
+            Self::NewtonFailed => {
+                Some("take smaller steps, unless the solution blows up or the equations jump there")
+            }
+            Self::Singular => {
+                Some("change the step size: the method has a pole at this step times an eigenvalue")
+            }
+            Self::NotFinite => {
+                Some("check for a blow-up, an unstable step, or a log or root of a negative number")
+            }
+            Self::StepTooSmall => Some("loosen the tolerance, unless the solution is singular there"),
+            Self::BadInput => Some("correct these members' values"),
+        }
+    }
+}

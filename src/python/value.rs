@@ -1,0 +1,30 @@
+//! From Python's objects to a study's values. The package has already reduced them to plain kinds.
+
+use numpy::PyReadonlyArray1;
+use pyo3::{
+    prelude::*,
+    types::{PyBool, PyDict, PyInt, PyList, PyString},
+};
+
+use crate::{Value, study::value::Data};
+
+pub(super) fn convert(object: &Bound<'_, PyAny>) -> PyResult<Value> {
+    Ok(if let Ok(table) = object.cast::<PyDict>() {
+        let entries = table.iter().map(|(key, value)| Ok((key.extract::<String>()?, convert(&value)?)));
+        Value::table(entries.collect::<PyResult<Vec<_>>>()?)
+    } else if let Ok(list) = object.cast::<PyList>() {
+        list.iter().map(|item| convert(&item)).collect::<PyResult<Vec<_>>>()?.into()
+    } else if object.is_instance_of::<PyString>() {
+        object.extract::<String>()?.into()
+    } else if object.is_instance_of::<PyBool>() {
+        Data::Flag(object.extract()?).into()
+    } else if object.is_instance_of::<PyInt>()
+        && let Ok(integer) = object.extract::<i64>()
+    {
+        integer.into()
+    } else if let Ok(array) = object.extract::<PyReadonlyArray1<'_, f64>>() {
+        array.as_slice()?.into()
+    } else {
+        object.extract::<f64>()?.into()
+    })
+}

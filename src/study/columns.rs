@@ -1,0 +1,114 @@
+//! The columns of a study's results.
+
+use super::{measure::Measurements, plan::Plan};
+use crate::problem::Saving;
+
+/// Arrays of a `.npz` file that describe the run.
+pub(crate) const PROVENANCE: [&str; 6] =
+    ["format_version", "version", "study", "backend", "device", "precision"];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Content {
+    Member,
+    /// A place among the parameters and the initial values.
+    Input(usize),
+    Method,
+    Step,
+    Tolerance,
+    Time,
+    State(usize),
+    Measured(usize),
+    Error,
+    MaxError,
+    PhaseError,
+    AmplitudeError,
+    Steps,
+    Rejected,
+    Status,
+}
+
+impl Content {
+    /// Whether it has a value of its own at each saved time.
+    pub(crate) fn is_by_row(self) -> bool {
+        self.is_trajectory()
+            || matches!(self, Self::PhaseError | Self::AmplitudeError | Self::Steps | Self::Rejected)
+    }
+
+    /// Whether its array holds those values, in place of the one at the end.
+    pub(crate) fn is_trajectory(self) -> bool {
+        matches!(self, Self::Time | Self::State(_) | Self::Error)
+    }
+
+    pub(crate) fn is_integer(self) -> bool {
+        matches!(self, Self::Member | Self::Steps | Self::Rejected)
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Heading {
+    pub name: String,
+    pub content: Content,
+}
+
+#[derive(Debug)]
+pub(crate) struct Columns {
+    pub headings: Vec<Heading>,
+    /// Whether a member may have several rows.
+    pub several_rows: bool,
+}
+
+impl Columns {
+    /// Fails with a name that would head two columns.
+    pub(super) fn new(
+        plan: &Plan,
+        states: &[String],
+        measurements: &Measurements,
+        compares_methods: bool,
+        compares_paces: bool,
+    ) -> Result<Self, String> {
+        let (controlled, exact, phase) =
+            (plan.is_controlled(), measurements.errors.is_some(), measurements.phase.is_some());
+        let mut headings = Vec::new();
+        let mut add = |present: bool, name: &str, content: Content| {
+            headings.extend(present.then(|| Heading { name: name.to_owned(), content }))
+        };
+        add(true, "member", Content::Member);
+        plan.inputs
+            .iter()
+            .enumerate()
+            .for_each(|(index, (name, expr))| add(plan.varies(*expr), name, Content::Input(index)));
+        add(compares_methods, "method", Content::Method);
+        add(compares_paces && !controlled, "step", Content::Step);
+        add(compares_paces && controlled, "tolerance", Content::Tolerance);
+        add(true, "t", Content::Time);
+        states.iter().enumerate().for_each(|(index, name)| add(true, name, Content::State(index)));
+        measurements
+            .readings
+            .iter()
+            .enumerate()
+            .for_each(|(index, (name, _))| add(true, name, Content::Measured(index)));
+        add(exact, "error", Content::Error);
+        add(exact, "max_error", Content::MaxError);
+        add(phase, "phase_error", Content::PhaseError);
+        add(phase, "amplitude_error", Content::AmplitudeError);
+        add(true, "steps", Content::Steps);
+        add(controlled, "rejected", Content::Rejected);
+        add(true, "status", Content::Status);
+
+        let mut seen: rustc_hash::FxHashSet<_> = PROVENANCE.map(str::to_owned).into_iter().collect();
+        seen.extend(
+            headings
+                .iter()
+                .filter(|heading| heading.content.is_by_row())
+                .map(|heading| format!("{}(t)", heading.name)),
+        );
+        match headings.iter().find(|heading| !seen.insert(heading.name.clone())) {
+            Some(twice) => Err(twice.name.clone()),
+            None => Ok(Self { headings, several_rows: plan.saving() != Saving::EndOnly }),
+        }
+    }
+
+    pub(crate) fn place(&self, content: Content) -> Option<usize> {
+        self.headings.iter().position(|heading| heading.content == content)
+    }
+}

@@ -1,0 +1,162 @@
+//! `[solve]` and `[methods]`.
+
+use super::{
+    PACES,
+    field::{Field, Section},
+};
+use crate::{
+    Result,
+    method::{Family, Method},
+    model::{Expr, Scope},
+    study::{
+        plan::{Pace, Setting},
+        value::Data,
+    },
+    text::listing,
+};
+
+pub(super) fn setting(field: Field<'_>, scope: &mut Scope) -> Result<Setting> {
+    Ok(Setting { expr: field.expr(scope)?, span: field.value.span.clone() })
+}
+
+pub(super) fn optional_setting(
+    section: &Section<'_>,
+    key: &str,
+    scope: &mut Scope,
+) -> Result<Option<Setting>> {
+    section.get(key).map(|field| setting(field, scope)).transpose()
+}
+
+/// The user's own tableaux.
+pub(super) fn own_methods(root: &Section<'_>, scope: &mut Scope) -> Result<Vec<Method>> {
+    let mut methods: Vec<Method> = Vec::new();
+    for field in root.entries("methods")? {
+        super::check_heading(field, "a method")?;
+        if field.key.parse::<Method>().is_ok()
+            || methods.iter().any(|other| other.name().to_lowercase() == field.key.to_lowercase())
+        {
+            return Err(field
+                .key_error(format!("there is already a method `{}`", field.key))
+                .help("choose another name"));
+        }
+        let section = field.section(&["a", "b", "c"])?;
+        let mut numbers = |list: Field<'_>| match &list.value.data {
+            Data::List(items) if items.is_empty() => Ok(Vec::new()),
+            Data::Numbers(numbers) => Ok(numbers.to_vec()),
+            Data::List(_) => list.each(|item| item.finite(scope)),
+            _ => Err(list.expected("a list of rows, each a list of numbers")),
+        };
+        let a = section
+            .require("a", "the rows of the matrix, as in a = [[0, 0], [\"1/2\", 0]]")?
+            .each(&mut numbers)?;
+        let b = section.require("b", "the weights, as in b = [0, 1]")?.each(|item| item.finite(scope))?;
+        let c = section.get("c").map(|c| c.each(|item| item.finite(scope))).transpose()?;
+        methods.push(
+            Method::from_tableau(field.key, &a, &b, c.as_deref())
+                .map_err(|error| error.at(field.value.span.clone()))?,
+        );
+    }
+    Ok(methods)
+}
+
+pub(super) fn methods(field: Field<'_>, own: &[Method]) -> Result<Vec<Method>> {
+    let mut names = Vec::new();
+    field.each(|item| {
+        let method = match &item.value.data {
+            Data::Method(method) => Method::clone(method),
+            _ => {
+                let name = item.text()?.trim().to_lowercase();
+                own.iter()
+                    .find(|method| method.name().to_lowercase() == name)
+                    .cloned()
+                    .map_or_else(|| item.choice(), Ok)?
+            }
+        };
+        if names.contains(&method.name().to_owned()) {
+            return Err(item.error(format!("`{method}` is listed twice")));
+        }
+        names.push(method.name().to_owned());
+        Ok(method)
+    })
+}
+
+/// The step counts, step sizes or tolerances, and whether they are a list.
+pub(super) fn paces(solve: &Section<'_>, methods: &[Method], scope: &mut Scope) -> Result<(Vec<Pace>, bool)> {
+    let field = match solve.one_of(&PACES)? {
+        Some(field) => field,
+        None => solve.require("steps", "steps = 1000, step = 0.01 or tolerance = 1e-8")?,
+    };
+    let absolute = optional_setting(solve, "absolute_tolerance", scope)?;
+    if field.key != "tolerance" {
+        if let Some(stray) = solve.get("absolute_tolerance") {
+            return Err(stray.key_error("`absolute_tolerance` needs `tolerance`"));
+        }
+    } else if let Some(method) = methods.iter().find(|method| !method.has_step_control()) {
+        return Err(field
+            .key_error(format!("`{method}` has no step control"))
+            .help("give it `steps` or `step`, or use `tirk3` or `mirkn`"));
+    }
+    let pace = |item: Field<'_>| {
+        let value = setting(item, scope)?;
+        Ok(match field.key {
+            "steps" => Pace::Steps(value),
+            "step" => Pace::Step(value),
+            _ => {
+                let thousand = scope.exprs.number(1000.0);
+                let absolute = absolute.clone().unwrap_or_else(|| Setting {
+                    expr: scope.exprs.div(value.expr, thousand),
+                    span: value.span.clone(),
+                });
+                Pace::Tolerances(value, absolute)
+            }
+        })
+    };
+    Ok((field.each(pace)?, field.is_list()))
+}
+
+/// The frequency, and the two ends of the band. Those that no method needs are 0.
+pub(super) fn fitting(solve: &Section<'_>, methods: &[Method], scope: &mut Scope) -> Result<[Setting; 3]> {
+    let needed = |key: &str, needs: fn(&Method) -> bool, example: &str| match (
+        solve.get(key),
+        methods.iter().find(|method| needs(method)),
+    ) {
+        (None, Some(method)) => Err(solve
+            .get("method")
+            .unwrap_or(solve.whole)
+            .error(format!("`{method}` needs a `{key}` to be fitted to"))
+            .help(example)),
+        (field, _) => Ok(field),
+    };
+    let unused = || Setting { expr: Expr::ZERO, span: None };
+    let frequency = needed(
+        "frequency",
+        Method::needs_frequency,
+        "add frequency = \"w\" under [solve]; 0 gives the classical method",
+    )?;
+    let frequency = frequency.map_or(Ok(unused()), |field| setting(field, scope))?;
+    let band = needed("band", Method::needs_band, "add band = [0.9, 1.1] under [solve]")?;
+    let [low, high] = band
+        .map_or(Ok([unused(), unused()]), |field| field.pair("[low, high]", |item| setting(item, scope)))?;
+    Ok([frequency, low, high])
+}
+
+/// What to say when a Nyström method meets a model that is not y'' = f(t, y).
+pub(super) fn second_order_help() -> String {
+    let examples = ["dirk4q8", "tirk-gauss3", "tsrk4a", "am6"];
+    format!(
+        "the methods outside the {} family take any model: {}, and so on",
+        Family::Mirkn,
+        listing(examples)
+    )
+}
+
+pub(super) fn warnings(methods: &[Method]) -> impl Iterator<Item = String> {
+    methods.iter().filter(|method| method.amplifies_oscillations()).map(|method| {
+        let remedy = match method.family() {
+            Family::Tsrk => "; `tsrk4s(0.45)` and `tsrk4a` do not",
+            Family::Multistep => "; `am6` does not",
+            _ => "",
+        };
+        format!("`{method}` amplifies undamped oscillations at every small step size{remedy}")
+    })
+}

@@ -1,0 +1,62 @@
+//! Making the batch for a range of members.
+
+use std::ops::Range;
+
+use crate::{
+    Result, Status,
+    backend::{Batch, Rows},
+    model::Point,
+    study::{
+        Study,
+        plan::{Demands, Fault, Planner},
+    },
+};
+
+pub(in crate::study) struct Prepared {
+    pub members: Range<u64>,
+    pub batch: Batch,
+    /// The first member that cannot be run, and why.
+    pub fault: Option<(u64, Fault)>,
+    pub notes: [Option<String>; 3],
+}
+
+/// All of `members` have one method and one pace.
+pub(in crate::study) fn prepare(study: &Study, members: Range<u64>, demands: Demands) -> Result<Prepared> {
+    let (contents, variant) = (&study.contents, study.variant_of(members.start));
+    let (count, first) = ((members.end - members.start) as usize, members.start % contents.ensemble.len());
+    let variables = contents.ensemble.values(first..first + count as u64)?;
+    let mut planner = Planner::new(
+        &contents.plan,
+        &contents.methods[variant.method],
+        &contents.plan.paces[variant.pace],
+        demands,
+    );
+    let system = &contents.system;
+    let mut batch = Batch {
+        runs: Vec::with_capacity(count),
+        parameters: Rows::new(system.model.parameters, count),
+        initial: Rows::new(system.states(), count),
+        tallies: Rows::new(system.probes.tallies(), count),
+    };
+    let (mut first_fault, mut work) = (None, Vec::new());
+    for member in 0..count {
+        let (mut run, fault) = planner.member(variables.row(member), |inputs| {
+            let (parameters, initial) = inputs.split_at(system.model.parameters);
+            batch.parameters.push(parameters.iter().copied());
+            batch.initial.push(initial.iter().copied());
+        });
+        first_fault = first_fault.or(fault.map(|fault| (members.start + member as u64, fault)));
+        let start = Point {
+            t: run.start,
+            y: batch.initial.row(member),
+            parameters: batch.parameters.row(member),
+            ..Point::default()
+        };
+        if run.ended != Some(Status::BadInput) && contents.measurements.stops_at(start, &mut work) {
+            run.ended = Some(Status::Stopped);
+        }
+        batch.tallies.push(contents.measurements.first_tallies(start, &mut work));
+        batch.runs.push(run);
+    }
+    Ok(Prepared { members, batch, fault: first_fault, notes: planner.notes })
+}

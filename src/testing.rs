@@ -1,0 +1,18 @@
+//! What the unit tests share.
+
+use crate::{Adapter, Precision, Study, backend::Batch, problem::Problem};
+
+#[path = "../tests/suite/adapters.rs"]
+mod shared;
+pub(crate) use shared::adapters;
+
+/// Five forced Duffing oscillators, one of which blows up.
+pub(crate) fn job(solve: &str, output: &str) -> (Problem, Batch) {
+    let text = format!(
+        "model.equations = \"x'' = -w^2*x - k*x^3 + cos(t)/2\"
+         ensemble.members = {{ w = [1, 1.2, 1.5, 2, 1], k = [1, 1, 0, 30, -3] }}
+         initial = {{ x = 1, \"x'\" = 0 }}
+         [solve]\nend = 4\n{solve}\n[output]\n{output}"
+    );
+    Study::from_toml(&text).unwrap().first_batch(5).unwrap()
+}

@@ -1,0 +1,26 @@
+//! The integration tests, in one program so that they are linked once and share their devices.
+
+mod adapters;
+mod amd;
+#[cfg(feature = "cli")]
+mod command;
+#[cfg(feature = "cli")]
+mod docs;
+mod equations;
+mod hard_cases;
+#[cfg(all(feature = "cli", target_os = "linux"))]
+mod limits;
+mod measurements;
+mod member_files;
+mod methods;
+mod papers;
+mod precision;
+mod properties;
+#[cfg(all(feature = "cli", unix))]
+mod result_files;
+mod saving;
+mod shaders;
+mod studies;
+mod support;
+
+use inphase::{Adapter, Precision};

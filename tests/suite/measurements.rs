@@ -1,0 +1,193 @@
+//! Measurements in the kernel, against closed forms and the analysis.
+
+use std::f64::consts::{PI, TAU};
+
+use inphase::{Method, Status, Study, StudyBuilder};
+
+use crate::support::{Device, FAMILIES, close, column, first, released};
+
+/// x = 1/4 + 2 cos(3t − 0.7), which the method follows to rounding with five steps a period.
+fn wave() -> StudyBuilder {
+    Study::builder("x'' = -9*(x - 0.25)")
+        .initial("x", "0.25 + 2*cos(0.7)")
+        .initial("x'", "6*sin(0.7)")
+        .method("tirk-gauss3")
+        .frequency(3)
+}
+
+#[test]
+fn measurements_have_no_sampling_error() {
+    let (after, end) = (1.234, 10.0);
+    let integral = |f: fn(f64) -> f64| (f(3.0 * end - 0.7) - f(3.0 * after - 0.7)) / (3.0 * (end - after));
+    let expected = [
+        ("max(x)", 2.25),
+        ("min(x)", -1.75),
+        ("max(abs(x'))", 6.0),
+        ("mean(x)", 0.25 + 2.0 * integral(f64::sin)),
+        ("rms(x - 0.25)", (2.0 + integral(|angle| (2.0 * angle).sin())).sqrt()),
+        (
+            "mean(abs(x - 0.25))",
+            2.0 * integral(|angle| 2.0 * (angle / PI).round() + (angle - PI * (angle / PI).round()).sin()),
+        ),
+        ("period(x)", TAU / 3.0),
+        ("amplitude(x - 0.25, 3)", 2.0),
+        ("phase(x - 0.25, 3)", 0.7),
+        ("final(x^2 + t)", (0.25 + 2.0 * 29.3f64.cos()).powi(2) + 10.0),
+        ("period(x + 5)", f64::NAN),
+    ];
+    let study = expected
+        .iter()
+        .fold(wave().end(end).steps(24).after(after), |study, (text, _)| study.measure(text, text));
+    for device in Device::all() {
+        let results = device.solve(&study);
+        for (name, value) in &expected[..10] {
+            close!(first(&results, name), *value, 1e-11, "{name} on {device:?}");
+        }
+        assert!(first(&results, expected[10].0).is_nan());
+    }
+}
+
+#[test]
+fn measurements_are_as_accurate_as_each_family_backward_too() {
+    let study = released("x'' = -x").parameter("T", [20, -20]).frequency(0).end("T");
+    let study = study
+        .measure("top", "max(x')")
+        .measure("period", "period(x)")
+        .measure("lag", "phase(x', 1)")
+        .exact("x", "cos(t)");
+    for study in [study.clone().method(FAMILIES).steps(200), study.method(["tirk3", "mirkn"]).tolerance(1e-7)]
+    {
+        for device in Device::all() {
+            let results = device.solve(&study);
+            for (name, exact) in [("top", 1.0), ("period", TAU), ("lag", -PI / 2.0)] {
+                for (member, error) in column(&results, "max_error").iter().enumerate() {
+                    close!(
+                        column(&results, name)[member],
+                        exact,
+                        2.0 * error,
+                        "{name} of {} on {device:?}",
+                        results.method(member)
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_member_stops_where_its_condition_first_holds() {
+    let falling = released("x'' = -w^2*x")
+        .parameter("w", [1.0, 2.0, 0.01])
+        .frequency(0)
+        .end(3)
+        .stop_when("x < 0.5")
+        .save_interval(0.3);
+    for study in
+        [falling.clone().method(FAMILIES).steps(300), falling.method(["tirk3", "mirkn"]).tolerance(1e-8)]
+    {
+        for device in Device::all() {
+            let results = device.solve(&study);
+            for member in 0..results.len() {
+                let (w, times) = (column(&results, "w")[member], results.saved("t", member).unwrap());
+                let (status, end, rows) =
+                    [(Status::Stopped, PI / 3.0, 5), (Status::Stopped, PI / 6.0, 3), (Status::Ok, 3.0, 11)]
+                        [member % 3];
+                assert_eq!(
+                    (results.status(member), times.len()),
+                    (status, rows),
+                    "{} on {device:?}",
+                    results.method(member)
+                );
+                close!(times[rows - 1], end, 1e-6);
+                close!(column(&results, "x")[member], (w * end).cos(), 1e-12);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_condition_that_holds_only_between_two_steps_or_from_the_start_is_seen() {
+    for device in Device::all() {
+        let results = device
+            .solve(&wave().parameter("top", [2.2499, 0.0, 2.2501]).end(10).steps(24).stop_when("x > top"));
+        assert_eq!(
+            [0, 1, 2].map(|member| results.status(member)),
+            [Status::Stopped, Status::Stopped, Status::Ok]
+        );
+        close!(first(&results, "t"), (0.7 - 0.999_95f64.acos()) / 3.0, 1e-10, "{device:?}");
+        assert_eq!(column(&results, "t")[1], 0.0);
+    }
+}
+
+fn rotating() -> StudyBuilder {
+    released("x'' = -x").phase("x", "-x'", "t").frequency(0.2).band(0.2, 0.6)
+}
+
+#[test]
+fn the_drift_of_phase_and_amplitude_is_what_the_analysis_predicts() {
+    const STEP: f64 = 0.4;
+    for name in [
+        "midpoint",
+        "dirk4q8",
+        "tirk3",
+        "tirk-gauss2",
+        "mirkn",
+        "m32(l2)",
+        "numerov",
+        "tsrk4a",
+        "tsrk4s",
+        "am6",
+        "am6-minimax",
+        "bd6-gautschi",
+    ] {
+        let method: Method = name.parse().unwrap();
+        let analysis = if method.needs_band() {
+            method.fitted_analysis(0.2 * STEP, 0.6 * STEP)
+        } else {
+            method.fitted_analysis(0.0, 0.2 * STEP)
+        }
+        .unwrap();
+        for device in Device::all() {
+            let results = device.solve(&rotating().method(name).step(STEP).end(20_000.0 * STEP));
+            let (lag, damping) = (analysis.phase_lag(STEP), analysis.damping(STEP));
+            close!(first(&results, "phase_error") / 20_000.0, lag, 0.01 * lag.abs(), "{name} on {device:?}");
+            let decay = first(&results, "x").hypot(first(&results, "x'")).ln() / 20_000.0;
+            close!(
+                first(&results, "amplitude_error"),
+                (20_000.0 * decay).exp_m1(),
+                1e-9 * (20_000.0 * decay).exp().max(1.0)
+            );
+            if analysis.dissipation.is_some() {
+                close!(-decay, damping, 0.01 * damping.abs(), "{name} on {device:?}");
+            } else {
+                // An elliptical orbit only swings about its amplitude.
+                close!(first(&results, "amplitude_error"), 0.0, 0.01, "{name} on {device:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn the_phase_holds_over_millions_of_radians_with_steps_past_half_a_period() {
+    for device in Device::kernels(inphase::Precision::F64) {
+        let exact = device.solve(&rotating().method("tirk-gauss3").frequency(1).end(4e6).step(4));
+        close!(first(&exact, "phase_error"), 0.0, 1e-8, "{device:?}");
+        let lagging = device.solve(&rotating().method("midpoint").end(4e6).step(4));
+        close!(first(&lagging, "phase_error"), 1e6 * (4.0 - 2.0 * 2f64.atan()), 1e-8, "{device:?}");
+    }
+}
+
+#[test]
+fn a_convergence_study_reports_errors_and_orders() {
+    let results = Device::Cpu
+        .solve(&rotating().exact("x", "cos(t)").method(["dirk3q6", "mirkn"]).end(50).steps([1000, 2000]));
+    let entries = &results.summary().comparisons;
+    assert_eq!(
+        entries.iter().map(|entry| (entry.method.as_str(), entry.steps)).collect::<Vec<_>>(),
+        [("dirk3q6", 1000.0), ("dirk3q6", 2000.0), ("mirkn", 1000.0), ("mirkn", 2000.0)]
+    );
+    close!(entries[1].order.unwrap(), 3.0, 0.1);
+    close!(entries[1].phase_order.unwrap(), 6.0, 0.1);
+    close!(entries[3].order.unwrap(), 4.0, 0.1);
+    assert_eq!(column(&results, "step"), [0.05, 0.025, 0.05, 0.025]);
+}

@@ -1,0 +1,337 @@
+//! Every method against closed forms and the reference.
+
+use inphase::{Family, Method, Precision, Status, Study, StudyBuilder, Value};
+
+use crate::support::{Device, close, column, distance, first, largest, refused, released};
+
+/// Nonlinear and forced, with the solution x = sin t + cos(2t)/2. Member 1 runs backward.
+fn manufactured(method: &Method) -> StudyBuilder {
+    Study::builder("g = sin(t) + cos(2*t)/2\nx'' = -x - x^3 + g^3 - 1.5*cos(2*t)")
+        .parameter("direction", [1, -1])
+        .initial("x", 0.5)
+        .initial("x'", 1)
+        .exact("x", "g")
+        .exact("x'", "cos(t) - sin(2*t)")
+        .method(method.clone())
+        .frequency(0.3)
+        .band(0.2, 0.4)
+        .end("4*direction")
+}
+
+fn all_methods() -> Vec<Method> {
+    let with_parameters = [
+        "m23(0.9)",
+        "m23(4/3, 9/8)",
+        "m32(-1/144)",
+        "m32(0, 3)",
+        "tsrk2(0, 1)",
+        "tsrk4(2, 103/256)",
+        "tsrk4s(0.45)",
+    ];
+    let rk4 = [vec![], vec![0.5], vec![0.0, 0.5], vec![0.0, 0.0, 1.0]];
+    let lobatto_iiic = [
+        vec![1.0 / 6.0, -1.0 / 3.0, 1.0 / 6.0],
+        vec![1.0 / 6.0, 5.0 / 12.0, -1.0 / 12.0],
+        vec![1.0 / 6.0, 2.0 / 3.0, 1.0 / 6.0],
+    ];
+    let own = [
+        Method::from_tableau("rk4", &rk4, &[1.0, 2.0, 2.0, 1.0].map(|b| b / 6.0), None),
+        Method::from_tableau("lobatto-iiic", &lobatto_iiic, &lobatto_iiic[2], None),
+        Method::derive_dirk(5),
+    ];
+    Method::all()
+        .into_iter()
+        .chain(with_parameters.map(|name| name.parse().unwrap()))
+        .chain(own.map(Result::unwrap))
+        .collect()
+}
+
+/// As the papers give it.
+fn order(method: &Method) -> u32 {
+    let name = method.name();
+    let stages = || name[name.len() - 1..].parse::<u32>().unwrap();
+    match name {
+        "dirk2q6" => 1,
+        "midpoint" => 2,
+        "norsett" | "dirk3q6" | "dirk4q8" | "derived-dirk5" => 3,
+        "tirk3" => 5,
+        _ if name.starts_with("tsrk2") => 2,
+        _ if name.starts_with("tirk-gauss") => 2 * stages(),
+        _ if name.starts_with("tirk-radau") => 2 * stages() - 1,
+        _ if name.starts_with("tirk-lobatto") => 2 * stages() - 2,
+        _ if method.family() == Family::Multistep => 6,
+        _ => 4,
+    }
+}
+
+#[test]
+fn every_method_has_its_order_and_the_kernels_equal_the_reference() {
+    for method in all_methods() {
+        let order = order(&method);
+        let steps = match order {
+            ..=4 => 800,
+            5 | 6 if method.family() == Family::Multistep => 200,
+            5 | 6 => 80,
+            _ => 24,
+        };
+        let study = manufactured(&method).steps([steps, 2 * steps]);
+        let reference = Device::Reference.solve(&study);
+        for device in Device::kernels(Precision::F64) {
+            let results = device.solve(&study);
+            close!(
+                distance(&results, &reference, &["x", "x'", "max_error"]),
+                0.0,
+                1e-11,
+                "{method} on {device:?}"
+            );
+            let errors = column(&results, "max_error");
+            // Above order 8 rounding hides the order; the papers' tests hold those to high-precision values.
+            for direction in (0..2).filter(|_| order <= 8) {
+                close!(
+                    (errors[direction] / errors[2 + direction]).log2(),
+                    order.into(),
+                    0.3,
+                    "{method} on {device:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_run_shorter_than_the_start_up_is_right() {
+    for method in ["numerov", "tsrk4a", "am6", "bd6"] {
+        let study = manufactured(&method.parse().unwrap())
+            .parameter("direction", [1, 2, 3, 4, 5, 6])
+            .steps("direction")
+            .end("0.01*direction");
+        for device in Device::all() {
+            let results = device.solve(&study);
+            assert_eq!(column(&results, "steps"), [1.0, 2.0, 3.0, 4.0, 5.0, 6.0]);
+            close!(
+                largest(column(&results, "max_error").iter().copied()),
+                0.0,
+                1e-7,
+                "{method} on {device:?}"
+            );
+        }
+    }
+}
+
+fn harmonic_sweep() -> StudyBuilder {
+    released("x'' = -w^2*x")
+        .parameter("w", Value::log_range(1e-6, 5.0, 40))
+        .exact("x", "cos(w*t)")
+        .frequency("w")
+        .end(20)
+}
+
+#[test]
+fn fitted_methods_are_exact_for_each_members_own_frequency() {
+    let tirks: Vec<_> = Method::all().into_iter().filter(|method| method.family() == Family::Tirk).collect();
+    let multistep = ["am6-gautschi", "bd6-gautschi", "am6-minimax"];
+    for device in Device::all() {
+        for (study, allowed) in [
+            (harmonic_sweep().method(tirks.clone()).steps(40), 1e-13),
+            (harmonic_sweep().method(multistep).band("w", "w").steps(1000), 1e-12),
+        ] {
+            close!(
+                largest(column(&device.solve(&study), "max_error").iter().copied()),
+                0.0,
+                allowed,
+                "{device:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_frequency_past_a_pole_is_refused_or_spoils_only_its_member() {
+    let study = harmonic_sweep().method("tirk-lobatto2").step(1);
+    refused(study.clone().parameter("w", 4).build(), &["pole", "largest step that works is 0.785"]);
+    refused(study.clone().parameter("w", 1).method("am6-gautschi").build(), &["stable range"]);
+    for device in Device::all() {
+        let results = device.run(&study.clone().parameter("w", [1, 4, 2]));
+        assert_eq!(
+            [0, 1, 2].map(|member| results.status(member)),
+            [Status::Ok, Status::BadInput, Status::Ok]
+        );
+        assert!(results.summary().to_string().contains("largest step"));
+    }
+}
+
+#[test]
+fn parameters_that_are_not_zero_stable_are_refused_and_growth_gets_a_warning() {
+    for name in ["tsrk2(-1, 1)", "tsrk4s(1.5)", "tsrk4(0, 0.5)"] {
+        refused(name.parse::<Method>(), &["not zero-stable"]);
+    }
+    let notes = |method: &str| {
+        Device::Cpu.solve(&harmonic_sweep().method(method).steps(400)).summary().notes.concat()
+    };
+    assert!(notes("tsrk4s").contains("amplifies"));
+    assert_eq!(notes("tsrk4s(0.45)"), "");
+}
+
+#[test]
+fn stiffness_of_1e10_keeps_positions_and_velocities() {
+    let equation =
+        |j: i32| format!("y{j}'' = -{:e}*(y{j} - 1 - sin({j}*t)) - {j}^2*sin({j}*t)\n", 100f64.powi(j - 1));
+    let start =
+        |builder: StudyBuilder, j: i32| builder.initial(&format!("y{j}"), 1).initial(&format!("y{j}'"), j);
+    let study = (1..=6)
+        .fold(Study::builder(&(1..=6).map(equation).collect::<String>()), start)
+        .end(10)
+        .save_interval(0.01);
+    for (method, step, expected) in [
+        ("mirkn", 0.01, [3.051e-8, 1.545e-3]),
+        ("mirkn", 0.005, [2.072e-9, 1.875e-4]),
+        ("mirkn", 0.001, [9.181e-12, 1.458e-6]),
+        ("sfb", 0.01, [5.106e-6, 3.999e-3]),
+        ("sfb", 0.005, [6.372e-7, 1.002e-3]),
+        ("sfb", 0.001, [5.105e-9, 4.006e-5]),
+    ] {
+        for device in Device::all() {
+            let results = device.solve(&study.clone().method(method).step(step));
+            let errors = |prime: &'static str, exact: fn(f64, f64) -> f64| {
+                let of = |j: i32| {
+                    results
+                        .saved(&format!("y{j}{prime}"), 0)
+                        .unwrap()
+                        .iter()
+                        .zip(results.saved("t", 0).unwrap())
+                        .map(move |(y, &t)| y - exact(j.into(), t))
+                };
+                largest((1..=6).flat_map(of))
+            };
+            close!(
+                errors("", |j, t| 1.0 + (j * t).sin()) / expected[0],
+                1.0,
+                2e-3,
+                "{method} {step} on {device:?}"
+            );
+            close!(
+                errors("'", |j, t| j * (j * t).cos()) / expected[1],
+                1.0,
+                2e-3,
+                "{method} {step} on {device:?}"
+            );
+        }
+    }
+}
+
+pub fn chain(oscillators: usize) -> StudyBuilder {
+    let pull = |i: usize| {
+        [i.checked_sub(1), Some(i + 1).filter(|&j| j < oscillators)]
+            .into_iter()
+            .flatten()
+            .map(|j| format!(" + 0.1*(x{j} - x{i})"))
+            .collect::<String>()
+    };
+    let equations: String =
+        (0..oscillators).map(|i| format!("x{i}'' = -w^2*x{i} - x{i}^3{}\n", pull(i))).collect();
+    let start = |builder: StudyBuilder, i: usize| {
+        builder.initial(&format!("x{i}"), i32::from(i == 0)).initial(&format!("x{i}'"), 0)
+    };
+    (0..oscillators)
+        .fold(Study::builder(&equations), start)
+        .parameter("w", [1.0, 2.0])
+        .frequency("w")
+        .end(2)
+        .steps(40)
+}
+
+#[test]
+fn twelve_states_take_six_coupled_stages() {
+    let study = chain(6).method(["tirk-gauss6", "mirkn", "tsrk4a"]);
+    let reference = Device::Reference.solve(&study);
+    for device in Device::kernels(Precision::F64) {
+        close!(
+            distance(&device.solve(&study), &reference, &["x0", "x0'", "x3", "x5'"]),
+            0.0,
+            1e-11,
+            "{device:?}"
+        );
+        refused(
+            device.runner(&study.clone().parameter("w", 1).frequency(50).build().unwrap()).run(),
+            &["model this large"],
+        );
+    }
+}
+
+#[test]
+fn step_control_meets_its_tolerance_with_each_members_own_steps() {
+    for method in ["tirk3", "mirkn"] {
+        let study = manufactured(&method.parse().unwrap())
+            .parameter("direction", [1.0, -1.0, 0.25])
+            .tolerance([1e-6, 1e-9]);
+        let reference = Device::Reference.solve(&study);
+        for device in Device::all() {
+            let results = device.solve(&study);
+            let [errors, steps, tolerances] =
+                ["max_error", "steps", "tolerance"].map(|name| column(&results, name));
+            assert!(
+                errors.iter().zip(tolerances).all(|(error, tolerance)| *error < 30.0 * tolerance),
+                "{method} on {device:?}: {errors:?}"
+            );
+            assert!(steps[2] < steps[0] && steps[0] < steps[3]);
+            assert_eq!(column(&results, "t")[..3], [4.0, -4.0, 1.0]);
+            close!(
+                distance(&results, &reference, &["steps", "rejected"]),
+                0.0,
+                0.0,
+                "{method} on {device:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn step_control_stops_at_a_singularity_and_goes_on_past_the_loop_limit() {
+    for (method, device) in ["tirk3", "mirkn"]
+        .into_iter()
+        .flat_map(|method| Device::all().into_iter().map(move |device| (method, device)))
+    {
+        // From (1, 1) the solution is 1/(1 − t).
+        let results = device.run(
+            &released("x'' = 2*x^3")
+                .initial("x'", [1, -1])
+                .method(method)
+                .frequency(0)
+                .end(2)
+                .tolerance(1e-9),
+        );
+        assert_eq!(
+            [results.status(0), results.status(1)],
+            [Status::StepTooSmall, Status::Ok],
+            "{method} on {device:?}"
+        );
+        close!(first(&results, "t"), 1.0, 1e-6);
+        close!(column(&results, "x")[1], 1.0 / 3.0, 1e-6);
+    }
+    for device in Device::kernels(Precision::F64) {
+        let results = device.solve(
+            &released("x'' = -w^2*x")
+                .parameter("w", [0.01, 10.0])
+                .exact("x", "cos(w*t)")
+                .method("mirkn")
+                .end(400)
+                .tolerance(1e-9),
+        );
+        assert!(column(&results, "steps")[1] > 70_000.0 && column(&results, "error")[1] < 1e-4, "{device:?}");
+    }
+}
+
+#[test]
+fn states_of_any_scale_converge_alike() {
+    let study = Study::builder("x'' = -x - x^3/s^2")
+        .parameter("s", [1.0, 1e-12, 1e12])
+        .initial("x", "s")
+        .initial("x'", 0);
+    for device in Device::all() {
+        let results =
+            device.solve(&study.clone().method(crate::support::FAMILIES).frequency(1).end(5).steps(50));
+        for (x, scales) in column(&results, "x").chunks(3).zip(column(&results, "s").chunks(3)) {
+            close!(largest([1, 2].map(|member| x[member] / scales[member] - x[0])), 0.0, 1e-13, "{device:?}");
+        }
+    }
+}

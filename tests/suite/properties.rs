@@ -1,0 +1,110 @@
+//! Seeded random tests. `PROPTEST_CASES` and `PROPTEST_RNG_SEED` make them search longer or elsewhere.
+
+use inphase::{Precision, Study, StudyBuilder, Value};
+use proptest::{collection::vec, prelude::*, sample::select, test_runner::RngSeed};
+
+use crate::{
+    member_files,
+    studies::STUDY,
+    support::{Device, FAMILIES, bits, column, distance, released},
+};
+
+fn config(cases: u32) -> ProptestConfig {
+    let given = ProptestConfig::default();
+    ProptestConfig {
+        cases: if std::env::var_os("PROPTEST_CASES").is_some() { given.cases } else { cases },
+        rng_seed: if given.rng_seed == RngSeed::Random { RngSeed::Fixed(1) } else { given.rng_seed },
+        failure_persistence: None,
+        ..given
+    }
+}
+
+/// A bounded force on one of two oscillators.
+fn force() -> impl Strategy<Value = String> {
+    select(vec!["x", "y", "t/3", "p", "0.5"]).prop_map(str::to_owned).prop_recursive(3, 8, 2, |inner| {
+        let forms = vec![
+            "A + B",
+            "A*cos(B)",
+            "sin(A)",
+            "tanh(A)^3",
+            "atan2(A, 2 + B^2)",
+            "exp(-A^2)",
+            "log(1 + A^2)",
+            "1/sqrt(1 + A^2)",
+            "(2 + sin(A))^p",
+        ];
+        (select(forms), inner.clone(), inner)
+            .prop_map(|(form, a, b)| form.replace('A', &format!("({a})")).replace('B', &format!("({b})")))
+    })
+}
+
+/// The bytes of `sample` with some cut out and some of `pieces` put in.
+fn mangled(sample: Vec<u8>, pieces: &'static [&'static str]) -> impl Strategy<Value = Vec<u8>> {
+    let piece = prop_oneof![4 => select(pieces).prop_map(|piece| piece.as_bytes().to_vec()), 1 => vec(any::<u8>(), 0..3)];
+    vec((any::<prop::sample::Index>(), 0..4usize, piece), 1..5).prop_map(move |edits| {
+        edits.into_iter().fold(sample.clone(), |mut bytes, (place, cut, piece)| {
+            let at = place.index(bytes.len() + 1);
+            bytes.splice(at..(at + cut).min(bytes.len()), piece);
+            bytes
+        })
+    })
+}
+
+#[rustfmt::skip]
+const PIECES: &[&str] = &[
+    "", "\n", "\r", "\"", "'", "\"\"\"", "(", ")", "[", "]", "{", "}", ",", ";", "\t", "#", "=", "^", "-", "0", "1e308", "nan", "inf",
+    "′", "²", "ω", "\u{feff}", "\\", "x", "t", "sqrt(", ".", "9999999999",
+];
+
+proptest! {
+    #![proptest_config(config(12))]
+
+    #[test]
+    fn random_models_agree_on_all_back_ends(first in force(), second in force(), method in select(&FAMILIES[..])) {
+        let study = released(&format!("x'' = -x + ({first})/4\ny'' = -2*y + ({second})/4")).initial("y", 0.5).initial("y'", -1);
+        let study = study.parameter("p", [-1.3, 0.4]).method(method).frequency(1).end(2).steps(40).measure("top", "max(x*y)");
+        let reference = Device::Reference.solve(&study);
+        for device in Device::kernels(Precision::F64) {
+            prop_assert!(distance(&device.solve(&study), &reference, &["x", "x'", "y", "y'", "top"]) < 1e-11, "{device:?}");
+        }
+    }
+
+    #[test]
+    fn a_members_bits_do_not_depend_on_its_batch_or_its_neighbours(start in 0..300u64, count in 1..300u64, method in select(&FAMILIES[..])) {
+        // Stiffness and failures are scattered, so that neighbours differ in their iterations and their kernels.
+        let study = released("x'' = -x - k^5*x^3").parameter("k", Value::uniform(-1.5, 4.0)).samples(600);
+        let study = study.method(method).frequency(1).end(3).steps(30).measure("period", "period(x)").build().unwrap();
+        for device in Device::kernels(Precision::F64) {
+            let (whole, part) = (device.runner(&study).run().unwrap(), device.runner(&study).members(start..start + count).run().unwrap());
+            for name in ["x", "x'", "t", "period"] {
+                prop_assert_eq!(bits(column(&part, name)), bits(&column(&whole, name)[start as usize..][..count as usize]));
+            }
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(config(1000))]
+
+    #[test]
+    fn no_equations_cause_a_panic(text in mangled("a = cos(2*t)^2\nx'' = -max(x, a) - 1.5e-1*x'".into(), PIECES)) {
+        let built = released(&String::from_utf8_lossy(&text)).method("midpoint").end(1).steps(1).build();
+        prop_assert!(built.and_then(|study| study.run()).map_or_else(|error| !error.message().is_empty(), |results| results.len() == 1));
+    }
+
+    #[test]
+    fn no_study_causes_a_panic(text in mangled(format!("{STUDY}stop_when = 'x < 0'\n[output]\nsave = {{ times = [0.5] }}\nmeasure.a = 'phase(x, w)'").into(), PIECES)) {
+        let built = StudyBuilder::from_toml(&String::from_utf8_lossy(&text)).and_then(StudyBuilder::build);
+        prop_assert!(built.map_or_else(|error| !error.to_string().is_empty(), |study: Study| study.members() > 0));
+    }
+
+    #[test]
+    fn no_file_of_members_causes_a_panic(
+        (bytes, options) in prop_oneof![
+            (mangled("A title\n,w,\"x\"\n0,1.5,2\n1,\"3\",4D0\n".into(), PIECES), Just("")),
+            (mangled(member_files::npy("<f8", false, "(1, 2)", &[1; 16]), PIECES), Just("columns = ['w', 'x']")),
+        ]
+    ) {
+        prop_assert!(member_files::run(&bytes, options).map_or_else(|error| !error.message().is_empty(), |results| !results.is_empty()));
+    }
+}
