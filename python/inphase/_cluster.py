@@ -54,7 +54,9 @@ def _spread(
     sent = client.submit(_deliver, request, pure=False)
     workers = sorted(client.nthreads())
     identity = (_native.VERSION, study.fingerprint)
-    futures = [client.submit(_on_worker, sent, identity, workers, work, share, pure=False) for share in shares]
+    futures = [
+        client.submit(_on_worker, sent, identity, workers, work, share, pure=False) for share in shares
+    ]
     try:
         return list(client.gather(futures))
     finally:
@@ -92,7 +94,9 @@ def _with_own_adapter(request: Request, study: _native.Study, workers: list[str]
     return replace(request, device=(backend, f"#{number}"))
 
 
-def own_adapter(address: str, workers: list[str], adapters: list[tuple[str, str, bool, list[str]]]) -> int | None:
+def own_adapter(
+    address: str, workers: list[str], adapters: list[tuple[str, str, bool, list[str]]]
+) -> int | None:
     like = [number for number, adapter in enumerate(adapters) if adapter == adapters[0] and not adapter[2]]
     neighbours = sorted({other for other in [*workers, address] if _host(other) == _host(address)})
     return like[neighbours.index(address) % len(like)] if len(like) > 1 else None

@@ -70,7 +70,9 @@ def _columns(table: Any, names: Any) -> Mapping[str, Any]:
         array = _numbers(table, "ensemble.members")
         array = array[:, np.newaxis] if array.ndim == 1 else array
         if array.ndim != 2 or array.shape[1] != len(names):
-            raise InputError(f"the table of members has the shape {array.shape}, but `columns` names {len(names)}")
+            raise InputError(
+                f"the table of members has the shape {array.shape}, but `columns` names {len(names)}"
+            )
         pairs = list(zip(names, array.T, strict=True))
     own = [name for name, _ in pairs]
     if names is not None and list(names) != own:
@@ -88,7 +90,7 @@ def _numbers(value: Any, place: str) -> Any:
     if array.dtype.kind not in "fiu":
         raise InputError(f"`{place}` must hold real numbers, not {array.dtype}")
     # What lies under a mask is no value; NaN marks that member as `bad_input`.
-    return value.astype(float).filled(np.nan) if np.ma.isMaskedArray(value) else array
+    return np.where(value.mask, np.nan, array) if hasattr(value, "filled") else array
 
 
 def plain(value: Any, path: tuple[str, ...] = ()) -> object:
@@ -105,7 +107,9 @@ def plain(value: Any, path: tuple[str, ...] = ()) -> object:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if not hasattr(value, "__array__"):
-        raise InputError(f"`{place}` cannot be {type(value).__name__}; give a number, text, a list or an array")
+        raise InputError(
+            f"`{place}` cannot be {type(value).__name__}; give a number, text, a list or an array"
+        )
     if np.asarray(value).dtype.kind in "OU":
         return plain(np.asarray(value).tolist(), path)
     array = _numbers(value, place)

@@ -36,7 +36,9 @@ class Results(Mapping[str, NDArray[Any]]):
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._arrays:
             own = name in self._names
-            self._arrays[name] = _decoded(*self._native.array(name)) if own else np.array(self._provenance[name])
+            self._arrays[name] = (
+                _decoded(*self._native.array(name)) if own else np.array(self._provenance[name])
+            )
         return self._arrays[name]
 
     def __iter__(self) -> Iterator[str]:

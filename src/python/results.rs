@@ -5,6 +5,7 @@ use std::{path::PathBuf, time::Duration};
 use numpy::{IntoPyArray, PyArray1, PyArrayMethods};
 use pyo3::{exceptions::PyKeyError, prelude::*, types::PyDict};
 
+use super::value::elements;
 use crate::{
     Error, Status, Study, Summary, Table,
     output::arrays::{arrays, provenance},
@@ -134,15 +135,14 @@ pub(super) struct Part<'py> {
 
 impl Part<'_> {
     pub(super) fn unpack(self, study: &Study) -> PyResult<(Table, Summary)> {
-        let columns = |arrays: &[Bound<'_, PyArray1<f64>>]| {
-            arrays.iter().map(|array| Ok(array.to_vec()?)).collect::<PyResult<_>>()
-        };
+        let columns =
+            |arrays: &[Bound<'_, PyArray1<f64>>]| arrays.iter().map(elements).collect::<PyResult<_>>();
         let table = Table {
             study: study.clone(),
             members: self.members.0..self.members.1,
             at_end: columns(&self.at_end)?,
             by_row: columns(&self.by_row)?,
-            row_ends: self.row_ends.to_vec()?,
+            row_ends: elements(&self.row_ends)?,
         };
         let mut summary = Summary::new(self.backend.parse()?, self.device, study.precision(), self.notes);
         summary.examples.extend(self.bad_input.map(|example| (Status::BadInput, example)));

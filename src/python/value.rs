@@ -1,6 +1,6 @@
 //! From Python's objects to a study's values. The package has already reduced them to plain kinds.
 
-use numpy::PyReadonlyArray1;
+use numpy::{Element, PyArray1, PyArrayMethods};
 use pyo3::{
     prelude::*,
     types::{PyBool, PyDict, PyInt, PyList, PyString},
@@ -22,9 +22,14 @@ pub(super) fn convert(object: &Bound<'_, PyAny>) -> PyResult<Value> {
         && let Ok(integer) = object.extract::<i64>()
     {
         integer.into()
-    } else if let Ok(array) = object.extract::<PyReadonlyArray1<'_, f64>>() {
-        array.as_slice()?.into()
+    } else if let Ok(array) = object.cast::<PyArray1<f64>>() {
+        Data::Numbers(elements(array)?.into()).into()
     } else {
         object.extract::<f64>()?.into()
     })
+}
+
+/// An array that was unpickled may be misaligned, which NumPy's own copy of it is not.
+pub(super) fn elements<T: Element>(array: &Bound<'_, PyArray1<T>>) -> PyResult<Vec<T>> {
+    array.to_vec().or_else(|_| Ok(array.call_method0("copy")?.cast::<PyArray1<T>>()?.to_vec()?))
 }

@@ -1,0 +1,151 @@
+import _thread
+import re
+import subprocess
+import sys
+import sysconfig
+import threading
+from pathlib import Path
+
+import inphase
+import numpy as np
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_arrays_stand_for_swept_values(study):
+    w = np.linspace(1, 3, 14)[::-2]
+    study["parameters"]["w"] = w
+    study["initial"]["x"] = np.array([1, 2], dtype=np.int8)
+    study["solve"] |= {"end": np.float32(10), "steps": np.int64(100), "method": np.array(["tirk3"])}
+    result = inphase.run(study, backend="cpu")
+    np.testing.assert_array_equal(result["w"], np.repeat(w, 2))
+    np.testing.assert_allclose(result["x"], result["x(0)"] * np.cos(10 * result["w"]), rtol=0, atol=1e-13)
+    assert result["member"].dtype == np.int64
+    assert set(result["status"]) == {"ok"} and set(result["method"]) == {"tirk3"}
+
+
+TABLE = np.array([[1.5, 1.0], [2.0, -1.0], [3.0, 0.5]])
+
+
+@pytest.mark.parametrize(
+    "ensemble",
+    [
+        {"members": {"w": TABLE[:, 0], "x": TABLE[:, 1]}},
+        {"members": pd.DataFrame(TABLE, columns=["w", "x(0)"])},
+        {"members": np.rec.fromarrays(TABLE.T, names="w,x")},
+        {"members": np.asfortranarray(TABLE, dtype=">f4"), "columns": ["w", "x"]},
+        {"file": TABLE, "columns": ["w", "x"]},
+    ],
+)
+def test_arrays_stand_for_the_table_of_members(study, ensemble):
+    result = inphase.run(study | {"ensemble": ensemble})
+    np.testing.assert_allclose(result["x"], TABLE[:, 1] * np.cos(10 * TABLE[:, 0]), rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("write", "options"),
+    [
+        (lambda path: pd.DataFrame(TABLE, columns=["w", "x"]).to_csv(path, sep=";", decimal=","), {}),
+        (lambda path: pd.DataFrame(TABLE, columns=["w", "x"]).to_csv(path, sep="\t", encoding="utf-16"), {}),
+        (lambda path: np.savetxt(path, TABLE, header="w x"), {}),
+        (lambda path: np.save(path, np.asfortranarray(TABLE, dtype="f4")), {"columns": ["w", "x"]}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*taken for an index")
+def test_files_that_numpy_and_pandas_write(study, tmp_path, write, options):
+    write(tmp_path / "members.npy")
+    result = inphase.run(study | {"ensemble": {"file": tmp_path / "members.npy", **options}})
+    np.testing.assert_array_equal(np.stack([result["w"], result["x(0)"]], axis=1), TABLE)
+
+
+@pytest.mark.parametrize("save", ["end", {"interval": "pi/w"}])
+def test_files_hold_the_same_as_the_results(study, tmp_path, save):
+    study |= {"output": {"save": save, "measure": {"größe, m": "max(x)"}}, "exact": {"x": "cos(w*t)"}}
+    result = inphase.run(study, method=["tirk3", "m32(0, 3)"])
+    result.save(tmp_path / "saved.npz")
+    result.save(tmp_path / "saved.csv")
+    inphase.write(study, tmp_path / "streamed.npz", method=["tirk3", "m32(0, 3)"])
+    assert (tmp_path / "saved.npz").read_bytes() == (tmp_path / "streamed.npz").read_bytes()
+    with np.load(tmp_path / "saved.npz") as stored:
+        assert list(stored) == list(result)
+        for name in stored:
+            np.testing.assert_array_equal(stored[name], result[name])
+        assert (stored["format_version"], stored["precision"]) == (1, "f64")
+    pd.testing.assert_frame_equal(result.to_pandas(), pd.read_csv(tmp_path / "saved.csv"), rtol=1e-13, atol=0)
+    if save != "end":
+        assert result["x"].shape == (10, 7)
+        np.testing.assert_allclose(result["x"][0], [1, -1, 1, -1, np.nan, np.nan, np.nan])
+
+
+def test_errors_carry_the_command_lines_message(tmp_path):
+    path = tmp_path / "study.toml"
+    path.write_text((ROOT / "examples/duffing.toml").read_text().replace("steps", "stepz"))
+    with pytest.raises(inphase.InputError, match="did you mean `steps`") as raised:
+        inphase.run(path)
+    command = subprocess.run(
+        [Path(sysconfig.get_path("scripts")) / "inphase", "run", path], capture_output=True, text=True
+    )
+    assert (command.returncode, command.stderr) == (2, f"error: {raised.value}\n")
+
+
+@pytest.mark.parametrize(
+    ("value", "message"),
+    [
+        (np.array([1j]), "real numbers"),
+        (None, "NoneType"),
+        (True, "true or false"),
+        (np.ones((2, 2)), "not a list"),
+        ([], "empty"),
+    ],
+)
+def test_values_that_are_no_numbers_are_refused(study, value, message):
+    study["parameters"]["w"] = value
+    with pytest.raises(ValueError, match=message):
+        inphase.run(study)
+
+
+def test_failed_and_masked_members_give_a_warning(study):
+    study["parameters"]["w"] = np.ma.array([1.0, 2.0], mask=[False, True])
+    with pytest.warns(inphase.StudyWarning, match="1 members failed"):
+        assert list(inphase.run(study)["status"]) == ["ok", "bad_input"]
+
+
+def test_a_run_lets_other_threads_go_on_and_stops_on_ctrl_c(study):
+    study["solve"]["steps"] = 4_000_000_000
+    # The timer's thread needs the interpreter's lock, and the run would take hours.
+    threading.Timer(0.3, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        inphase.run(study, backend="cpu")
+
+
+def test_a_second_call_compiles_nothing(study):
+    if not any("f64" in adapter.precisions for adapter in inphase.adapters()):
+        pytest.skip("no adapter offers f64")
+    inphase.run(study, backend="gpu")
+    study["parameters"]["w"], study["solve"]["steps"] = 1.7, 50
+    result = inphase.run(study, backend="gpu")
+    assert "compile 0.0 ms" in result.summary
+    np.testing.assert_allclose(result["x"], np.cos(17), rtol=0, atol=1e-13)
+
+
+def test_methods_are_analysed(tmp_path):
+    midpoint = inphase.analysis({"a": np.array([[0.5]]), "b": [1]})
+    v = np.array([0.1, 2.0])
+    np.testing.assert_allclose(midpoint.phase_lag(v), v - 2 * np.arctan(v / 2), rtol=1e-10)
+    assert midpoint["dispersion"] == {"order": 2, "constant": pytest.approx(1 / 12)}
+    assert midpoint["stability"]["imaginary_interval"] == np.inf
+    assert inphase.analysis("tirk3", fitted=1).amplification(0.75j) == pytest.approx(1.0000221, abs=1e-7)
+    assert inphase.analysis(inphase.derive_dirk(5))["dispersion"]["order"] == 10
+    assert "dirk4q8" in inphase.methods()
+    inphase.plot_methods(["mirkn", midpoint], tmp_path / "methods.svg")
+    assert "mirkn" in (tmp_path / "methods.svg").read_text()
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_manuals_python_runs(page, tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    assert blocks
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    subprocess.run([sys.executable, "-c", "\n".join(blocks)], cwd=tmp_path, check=True)
