@@ -5,9 +5,14 @@ const PAIRED = true;
 
 const LONG_SERIES = true;
 
+// The error of an infinite result is NaN. It is dropped, so that 1/(1 + exp(x)) can be 0.
+fn joined(high: f32, low: f32) -> Number {
+    return fast_two_sum(high, select(0.0, low, (bitcast<u32>(high) & 0x7f800000u) != 0x7f800000u));
+}
+
 fn add(a: Number, b: Number) -> Number {
     let sum = two_sum(a.x, b.x);
-    return fast_two_sum(sum.x, sum.y + (a.y + b.y));
+    return joined(sum.x, sum.y + (a.y + b.y));
 }
 
 fn sub(a: Number, b: Number) -> Number {
@@ -16,7 +21,7 @@ fn sub(a: Number, b: Number) -> Number {
 
 fn mul(a: Number, b: Number) -> Number {
     let product = two_product(a.x, b.x);
-    return fast_two_sum(product.x, product.y + (a.x * b.y + a.y * b.x));
+    return joined(product.x, product.y + (a.x * b.y + a.y * b.x));
 }
 
 // A device's division may be 2.5 units off, so the first guess is corrected twice.
@@ -25,13 +30,13 @@ fn div(a: Number, b: Number) -> Number {
     let left = sub(a, mul(b, widen(first)));
     let second = left.x / b.x;
     let last = sub(left, mul(b, widen(second)));
-    return add(fast_two_sum(first, second), widen(last.x / b.x));
+    return select(widen(first), add(fast_two_sum(first, second), widen(last.x / b.x)), is_finite(last));
 }
 
 fn root(a: Number) -> Number {
     let first = sqrt(a.x);
     let left = sub(a, two_product(first, first));
-    return select(fast_two_sum(first, 0.5 * left.x / first), a, abs(a.x) <= 0.0);
+    return select(joined(first, 0.5 * left.x / first), a, abs(a.x) <= 0.0);
 }
 
 fn magnitude(a: Number) -> Number {

@@ -71,6 +71,9 @@ pub(crate) struct Run {
     pub band: [f64; 2],
     /// Relative and absolute.
     pub tolerances: [f64; 2],
+    /// Under step control, the longest step, and the most steps or rejections.
+    pub max_step: f64,
+    pub step_limit: u32,
     pub saves: Saves,
     /// Set if it ends before its first step.
     pub ended: Option<Status>,

@@ -6,13 +6,12 @@ use super::{
     interpolant::Span,
     layout::{Layout, Phase, code, count, fitted_weights, real},
     newton::{Effort, Newton, Verdict},
-    ode::{Ode, all_finite, zeros},
+    ode::{At, Ode, all_finite, zeros},
     step::{Advance, Controller, Demands, Progress, Step, StepMatrix, Stepper, Time, controller, stepper},
     structure,
     watch::Watch,
 };
 use crate::{
-    limits,
     method::control::SMALLEST_STEP,
     problem::{Interpolation, Precision, Problem, Saving, Status},
 };
@@ -47,6 +46,7 @@ struct Driver<'a> {
     target: Target,
     role: Role,
     steps_a_pass: usize,
+    layout: Layout,
     ode: &'a Ode<'a>,
     watch: Watch<'a>,
     pace: Pace<'a>,
@@ -77,6 +77,7 @@ pub(super) fn record(problem: &Problem, target: Target, role: Role, steps_a_pass
             relative,
             absolute,
             frequency,
+            watched: problem.probes().interpolates(),
             length: stride.abs(),
         };
         Pace::Controlled(controller(&problem.method, demands))
@@ -100,9 +101,9 @@ pub(super) fn record(problem: &Problem, target: Target, role: Role, steps_a_pass
     let interpolation = Interpolation::of(&problem.method);
     let watch =
         Watch { ode, probes: problem.probes(), interpolation, target, after: Real::load(real::AFTER) };
-    let driver = Driver { problem, target, role, steps_a_pass, ode, watch, pace, start, stride };
+    let driver = Driver { problem, target, role, steps_a_pass, layout, ode, watch, pace, start, stride };
 
-    let member = driver.finish(driver.run(driver.load(layout)));
+    let member = driver.finish(driver.run(driver.load()));
     label("keep the state for the next dispatch");
     graph::store(&member, layout.clock, count::STATE);
     layout.private + member.dropped.len() + member.history.len() + member.size.len() + member.previous.len()
@@ -121,15 +122,15 @@ impl Driver<'_> {
     }
 
     /// The stored member, or for the first kernel a fresh one where the host has only set its inputs.
-    fn load(&self, layout: Layout) -> Member {
-        let zero = Count::from(0);
+    fn load(&self) -> Member {
+        let (layout, zero) = (self.layout, Count::from(0));
         let y: Vec<_> = (layout.y..layout.tallies).map(Real::load).collect();
         let tallies: Vec<_> = (layout.tallies..layout.private).map(Real::load).collect();
         let (size, history) = match &self.pace {
             Pace::Fixed(stepper, _) => (None, stepper.first_history(self.ode, self.start, &y)),
             Pace::Controlled(controller) => {
                 let (size, history) = controller.begin(self.ode, self.start, &y);
-                (Some(size), history)
+                (Some(self.capped(size, self.start, &y)), history)
             }
         };
         let fresh = Member {
@@ -270,7 +271,7 @@ impl Driver<'_> {
 
         let (moved, fraction) = self.watched(
             moved,
-            Span { t: step.time(0.0), h, from: member.y.clone(), to: Vec::new() },
+            Span { t: step.time(0.0), h, from: member.y.clone(), to: Vec::new(), slopes: None },
             steps * h.abs(),
             taken,
             |fraction| step.time(fraction),
@@ -330,22 +331,38 @@ impl Driver<'_> {
             ..moved
         };
         let refused = Member { history: moved.history.clone(), size: moved.size.clone(), ..member.clone() };
-        let span = Span { t: step.time(0.0), h, from: member.y.clone(), to: Vec::new() };
+        let span = Span {
+            t: step.time(0.0),
+            h,
+            from: member.y.clone(),
+            to: Vec::new(),
+            slopes: Some(attempt.slopes),
+        };
         let (moved, fraction) =
             self.watched(moved, span, member.clock, taken, |fraction| self.start + signed(clock(fraction)));
         let next = taken.select(Member { clock: clock(fraction), ..moved }, refused);
         let next = Member {
             steps: member.steps.increment(taken),
             rejected: member.rejected.increment(!taken),
+            size: vec![self.capped(next.size[0], self.start + signed(next.clock), &next.y)],
             ..next
         };
 
         let resolved = next.size[0].above((next.clock + length * epsilon) * (SMALLEST_STEP * epsilon));
+        let most = Count::load(count::TOTAL);
         let stuck = next.state.equals(self.own_phase())
-            & !(resolved & next.steps.below(limits::STEPS) & next.rejected.below(limits::STEPS));
+            & !(resolved & next.steps.below(most) & next.rejected.below(most));
         let state = (attempt.accepted & !finite)
             .select(ended(Status::NotFinite), stuck.select(ended(Status::StepTooSmall), next.state));
         (judged.select(Member { state, ..next }, member), judged)
+    }
+
+    /// The size of a step from here, within the user's bound and short enough for the probes.
+    fn capped(&self, size: Real, t: Real, y: &[Real]) -> Real {
+        let size = size.min(Real::load(self.layout.settings + 3));
+        let turning =
+            self.problem.probes().turning.map_or(Real::zero(), |rate| self.ode.value(rate, At::new(t, y)));
+        (size * turning).above(Interpolation::TURN).select(Interpolation::TURN / turning, size)
     }
 
     /// The member after a step, and whether its states are still finite.

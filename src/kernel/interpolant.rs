@@ -3,9 +3,12 @@
 use super::{
     Target,
     graph::{Mask, Passes, Real, bundle, repeat_if},
-    ode::{At, Ode},
+    ode::{At, Ode, finite_or_zero},
 };
-use crate::{model::Expr, problem::Interpolation};
+use crate::{
+    model::{Expr, Unary},
+    problem::Interpolation,
+};
 
 /// The two ends of a step.
 #[derive(Clone)]
@@ -14,6 +17,8 @@ pub(super) struct Span {
     pub h: Real,
     pub from: Vec<Real>,
     pub to: Vec<Real>,
+    /// The method's own slopes at both ends, where step control vouches for them.
+    pub slopes: Option<[Vec<Real>; 2]>,
 }
 
 /// The Hermite polynomial Σ (θ(1 − θ))ᵏ (aₖ + θ dₖ) of each state, with θ the fraction of the step.
@@ -23,6 +28,8 @@ pub(super) struct Interpolant<'a> {
     t: Real,
     h: Real,
     terms: Vec<Vec<(Real, Real)>>,
+    /// Whether stiffness or a jump has left some state only a straight line.
+    pub is_coarse: Mask,
 }
 
 impl<'a> Interpolant<'a> {
@@ -42,13 +49,19 @@ impl<'a> Interpolant<'a> {
             (0..n).map(series).collect::<Vec<Vec<Real>>>()
         };
         let ends = taylor(span.t, &span.from, 1.0).into_iter().zip(taylor(span.t + span.h, &span.to, -1.0));
-        Self {
-            ode,
-            target,
-            t: span.t,
-            h: span.h,
-            terms: ends.map(|(left, right)| truncate(two_point_terms(left, right))).collect(),
-        }
+        let truncated = |(state, (left, right)): (usize, (Vec<Real>, Vec<Real>))| {
+            let rise = right[0] - left[0];
+            let cubic = span
+                .slopes
+                .as_ref()
+                .map(|[first, last]| (span.h * first[state] - rise, rise - span.h * last[state]));
+            truncate(
+                two_point_terms(left, right),
+                cubic.map_or((Real::zero(), Real::zero()), |(a, b)| (a, b - a)),
+            )
+        };
+        let (terms, coarse): (_, Vec<_>) = ends.enumerate().map(truncated).unzip();
+        Self { ode, target, t: span.t, h: span.h, terms, is_coarse: Mask::any(coarse) }
     }
 
     pub(super) fn time(&self, theta: Real) -> Real {
@@ -87,42 +100,46 @@ impl<'a> Interpolant<'a> {
         self.evaluate(&[expr], theta)[0]
     }
 
-    /// The zero of `expr` between two fractions at which it has the given values of unlike sign,
-    /// by the Anderson-Björck method. Members that do not want it get the second fraction.
+    /// Where `expr` takes on the sign that it has at the fraction `near` and not at `far`; each
+    /// comes with the value there. Members that do not want it get `near`.
     pub(super) fn root(&self, expr: Expr, wanted: Mask, far: (Real, Real), near: (Real, Real)) -> Real {
         #[derive(Clone, Copy)]
         struct Bracket {
             far: (Real, Real),
             near: (Real, Real),
+            count: Real,
             open: Mask,
         }
-        bundle!(Bracket: far, near, open);
+        bundle!(Bracket: far, near, count, open);
 
-        let tolerance = self.target.precision.epsilon().powf(0.75);
-        let open = wanted & near.1.abs().above(0.0);
-        let last = repeat_if(
-            open,
-            Passes::UpTo(Interpolation::ROOT_ITERATIONS),
-            Bracket { far, near, open },
-            |bracket| {
-                let Bracket { far, near, open } = bracket;
-                let theta = near.0 - (near.0 - far.0) * (near.1 / (near.1 - far.1));
-                let value = self.value(expr, theta);
-                let ratio = value / near.1;
-                let shrunk = far.1 * ratio.below(0.9).select(1.0 - ratio, 0.5.into());
-                let moving = (theta - near.0).abs().above(tolerance) & value.abs().above(0.0);
-                let next = open.select(
-                    Bracket {
-                        far: ratio.above(0.0).select((far.0, shrunk), near),
-                        near: (theta, value),
-                        open: moving,
-                    },
-                    bracket,
-                );
-                (next, next.open)
-            },
-        );
-        last.near.0
+        let (tolerance, sign) = (self.target.precision.epsilon().powf(0.75), near.1.unary(Unary::Sign));
+        let is_past = |value: Real| (value * sign).above(0.0);
+        let secant_share = |Bracket { far, near, .. }: Bracket| near.1 / (near.1 - far.1);
+        let wanted = wanted & near.1.abs().above(0.0);
+        let first = Bracket { far, near, count: Real::zero(), open: wanted };
+        // Anderson and Björck's secants close in on a smooth zero. Bisection takes over for a jump,
+        // or a zero at the bracket's end that is not the one sought.
+        let last = repeat_if(wanted, Passes::UpTo(Interpolation::ROOT_ITERATIONS), first, |bracket| {
+            let Bracket { far, near, count, open } = bracket;
+            let least = (tolerance / (near.0 - far.0).abs()).min(0.5);
+            let share =
+                count.below(9.0).select(secant_share(bracket).max(least).min(1.0 - least), 0.5.into());
+            let theta = near.0 - (near.0 - far.0) * share;
+            let value = self.value(expr, theta);
+            let shrunk =
+                far.1 * value.abs().below(near.1.abs() * 0.9).select(1.0 - value / near.1, 0.5.into());
+            let far = is_past(value).select(is_past(near.1), !is_past(near.1)).select((far.0, shrunk), near);
+            let next = Bracket {
+                far,
+                near: (theta, value),
+                count: count + 1.0,
+                open: (theta - far.0).abs().above(2.0 * tolerance),
+            };
+            let next = open.select(next, bracket);
+            (next, next.open)
+        });
+        let share = finite_or_zero(secant_share(last)).max(0.0).min(1.0);
+        wanted.select(last.near.0 - (last.near.0 - last.far.0) * share, near.0)
     }
 }
 
@@ -142,16 +159,28 @@ fn two_point_terms(mut left: Vec<Real>, mut right: Vec<Real>) -> Vec<(Real, Real
     terms
 }
 
-/// Ends the series where its terms begin to grow. On a stiff problem the k-th derivative multiplies
-/// the states' own errors by (hλ)ᵏ, and at a singular point it does not exist.
-fn truncate(mut terms: Vec<(Real, Real)>) -> Vec<(Real, Real)> {
+/// Ends the series before its first term that is noise, and says whether that leaves a straight
+/// line where more was needed. `fallback` stands in for the cubic term.
+fn truncate(mut terms: Vec<(Real, Real)>, fallback: (Real, Real)) -> (Vec<(Real, Real)>, Mask) {
     let sizes: Vec<_> = terms.iter().map(|&(a, d)| a.abs() + (a + d).abs()).collect();
-    // θ(1 − θ) is at most 1/4.
-    let shrinks = |k: usize| sizes[k].at_most(sizes[k - 1] * 4.0);
-    let mut kept = sizes[1].is_finite() & (shrinks(1) | shrinks(2));
+    let is_sound = |k: usize, next_is_sound: Mask| {
+        let last = sizes[k].at_most(sizes[k - 1]);
+        let Some(&next) = sizes.get(k + 1) else { return last };
+        let last_but_one = next.is_finite().select(next.at_most(sizes[k]), last);
+        let Some(&further) = sizes.get(k + 2) else { return last_but_one };
+        let converges = further.at_most(next) & (next.at_most(sizes[k]) | next_is_sound);
+        let stands_out = (sizes[k] * (further / next)).above(next * Interpolation::CLEARANCE);
+        further.is_finite().select(converges | stands_out, last_but_one)
+    };
+    let mut sound = vec![Mask::from(false); sizes.len() + 1];
+    (1..sizes.len()).rev().for_each(|k| sound[k] = is_sound(k, sound[k + 1]));
+    let mut kept = Mask::from(true);
     for (k, term) in terms.iter_mut().enumerate().skip(1) {
-        kept = if k > 1 { kept & shrinks(k) } else { kept };
-        *term = kept.select(*term, (Real::zero(), Real::zero()));
+        kept = kept & sound[k];
+        *term = kept.select(*term, if k == 1 { fallback } else { (Real::zero(), Real::zero()) });
     }
-    terms
+    // The method's own error also shows in these terms, but grows less than fourfold from each to the next.
+    let explodes = sizes[3].above(sizes[0] * 4.0)
+        | sizes[3].above((sizes[1] * 64.0).max(sizes[2] * 8.0).max(sizes[0] * 1e-3));
+    (terms, !sound[1] & explodes)
 }

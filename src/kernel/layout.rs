@@ -4,7 +4,7 @@ use crate::problem::{Problem, Status};
 
 /// The slots of counts.
 pub(crate) mod count {
-    /// Steps to take, at a fixed step.
+    /// Steps to take; under step control, the most that may be taken or rejected.
     pub(crate) const TOTAL: usize = 0;
     /// Rows that there is room for.
     pub(crate) const CAPACITY: usize = 1;
@@ -52,7 +52,8 @@ pub(crate) fn status(code: u32) -> Option<Status> {
 /// The further slots of reals, each field the first of its group.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Layout {
-    /// A fitted method's weights; under step control the frequency and the two tolerances.
+    /// A fitted method's weights; under step control the frequency, the two tolerances and the
+    /// longest step.
     pub settings: usize,
     /// Under step control the time gone by; else the fraction of the last step that was taken.
     /// From here on kernels write.
@@ -68,7 +69,7 @@ pub(crate) struct Layout {
 impl Layout {
     pub(crate) fn of(problem: &Problem) -> Self {
         let settings = real::PARAMETERS + problem.system.model.parameters;
-        let clock = settings + if problem.control.is_some() { 3 } else { fitted_weights(problem).len() };
+        let clock = settings + if problem.control.is_some() { 4 } else { fitted_weights(problem).len() };
         let (n, probes) = (problem.system.states(), problem.probes());
         let tallies = clock + 1 + n;
         let row_slots = 1 + n + usize::from(probes.phase.is_some());

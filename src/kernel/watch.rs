@@ -73,7 +73,7 @@ impl Watch<'_> {
             let curve = Interpolant::new(
                 self.ode,
                 self.target,
-                &Span { t, h: span.h, from, to },
+                &Span { t, from, to, ..span.clone() },
                 self.interpolation.derivatives,
             );
             let look = |findings: Findings, from: Real, to: Real| {
@@ -130,6 +130,7 @@ impl Watch<'_> {
                 Gauge::Integrals { integrands, kinks } => {
                     combine(own, &[h.abs()], &[self.integrate(curve, integrands, kinks, window)])
                 }
+                Gauge::Coarseness => vec![curve.is_coarse.select(1.0.into(), own[0])],
                 Gauge::Crossings(expr) => {
                     // Upward in time is downward in a backward run.
                     let direction = h.above(0.0).select(Real::from(1.0), (-1.0).into());

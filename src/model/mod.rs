@@ -63,6 +63,25 @@ impl Model {
         Ok(all)
     }
 
+    /// The sum of the speeds of the arguments of all sines, cosines and tangents under `roots`.
+    pub(crate) fn turning_rate(&self, exprs: &mut Exprs, roots: &[Expr]) -> Result<Expr> {
+        let angle = |expr: Expr| match exprs.term(expr) {
+            Term::Unary(Unary::Sin | Unary::Cos | Unary::Tan, angle) => Some(angle),
+            _ => None,
+        };
+        let angles: std::collections::BTreeSet<_> =
+            exprs.reachable(roots).into_iter().filter_map(angle).collect();
+        let rates = exprs.derivatives(&Vec::from_iter(angles), |e, symbol| match symbol {
+            Symbol::Time => e.number(1.0),
+            Symbol::State(index) => self.rates[index as usize],
+            _ => Expr::ZERO,
+        })?;
+        Ok(rates.into_iter().fold(Expr::ZERO, |sum, rate| {
+            let speed = exprs.unary(Unary::Abs, rate);
+            exprs.add(sum, speed)
+        }))
+    }
+
     /// Whether f is J y for a matrix J that depends on the parameters alone.
     pub(crate) fn is_linear_autonomous(&self, exprs: &Exprs) -> bool {
         #[derive(Clone, Copy, PartialEq)]

@@ -71,7 +71,8 @@ pub(crate) struct Problem {
 
 impl Problem {
     pub(crate) fn probes(&self) -> &Probes {
-        static NONE: Probes = Probes { gauges: Vec::new(), errors: Vec::new(), phase: None, stop: None };
+        static NONE: Probes =
+            Probes { gauges: Vec::new(), errors: Vec::new(), phase: None, stop: None, turning: None };
         if self.watching { &self.system.probes } else { &NONE }
     }
 
@@ -103,6 +104,14 @@ pub(crate) struct Interpolation {
 impl Interpolation {
     /// Iterations that locating a root may take: a jump needs about one for each bit.
     pub(crate) const ROOT_ITERATIONS: u32 = 48;
+
+    /// On a stiff problem the k-th derivative multiplies the states' own errors by (hλ)ᵏ. Where the
+    /// polynomial's terms grow, the next two thus tell how much of a term is noise, and it is kept
+    /// only if it is this many times larger.
+    pub(crate) const CLEARANCE: f64 = 4.0;
+
+    /// Under step control, the most that a step may turn an angle in a watched expression.
+    pub(crate) const TURN: f64 = 0.5;
 
     pub(crate) fn of(method: &Method) -> Self {
         // Collocation and fitted methods are accurate at long steps.

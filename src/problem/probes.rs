@@ -5,7 +5,7 @@
 
 use crate::{
     Result,
-    model::{Expr, Exprs, Symbol},
+    model::{Expr, Exprs, Model, Symbol},
 };
 
 /// An expression that is followed between the steps.
@@ -37,6 +37,8 @@ pub(crate) enum Gauge {
     /// Four tallies: the number of upward zero crossings (−∞ after a value that was not finite),
     /// the time gone by at the first and at the last, and the latest sign (0 before any).
     Crossings(Expr),
+    /// One tally: 1 once a step has had to be taken for a straight line.
+    Coarseness,
 }
 
 impl Gauge {
@@ -45,6 +47,7 @@ impl Gauge {
             Self::Peak(_) => vec![f64::NEG_INFINITY],
             Self::Integrals { integrands, .. } => vec![0.0; integrands.len()],
             Self::Crossings(_) => vec![0.0; 4],
+            Self::Coarseness => vec![0.0],
         }
     }
 }
@@ -73,6 +76,8 @@ pub(crate) struct Probes {
     pub errors: Vec<Expr>,
     pub phase: Option<Phase>,
     pub stop: Option<Stop>,
+    /// Under step control, how fast the angles in the watched expressions turn, all together.
+    pub turning: Option<Expr>,
 }
 
 impl Probes {
@@ -90,6 +95,32 @@ impl Probes {
 
     pub(crate) fn tallies(&self) -> usize {
         self.gauge_tallies() + usize::from(!self.errors.is_empty()) + usize::from(self.phase.is_some())
+    }
+
+    pub(crate) fn coarseness_tally(&self) -> Option<usize> {
+        (self.gauges.last() == Some(&Gauge::Coarseness)).then(|| self.gauge_tallies() - 1)
+    }
+
+    /// What the gauges and the stop condition evaluate between the steps.
+    pub(crate) fn watched(&self) -> Vec<Expr> {
+        let gauged = self.gauges.iter().flat_map(|gauge| match gauge {
+            Gauge::Peak(signal) => vec![signal.value, signal.slope],
+            Gauge::Integrals { integrands, kinks } => [&integrands[..], kinks].concat(),
+            Gauge::Crossings(expr) => vec![*expr],
+            Gauge::Coarseness => Vec::new(),
+        });
+        gauged.chain(self.stop.iter().flat_map(|stop| [stop.margin.value, stop.margin.slope])).collect()
+    }
+
+    /// Sees to it that steps too long for the probes are avoided, under step control, or else noticed.
+    pub(crate) fn guard(&mut self, exprs: &mut Exprs, model: &Model, controlled: bool) -> Result<()> {
+        if controlled {
+            self.turning =
+                Some(model.turning_rate(exprs, &self.watched())?).filter(|&rate| rate != Expr::ZERO);
+        } else if self.interpolates() {
+            self.gauges.push(Gauge::Coarseness);
+        }
+        Ok(())
     }
 
     /// Whether anything looks between the steps.

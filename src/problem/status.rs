@@ -14,7 +14,7 @@ pub enum Status {
     Singular,
     /// A state or a derivative overflowed or was not a number.
     NotFinite,
-    /// Step control could not meet the tolerance.
+    /// Step control could not meet the tolerance, or not within its `step_limit`.
     StepTooSmall,
     /// Its own values cannot be run: a NaN, say, or a frequency at a pole of the method.
     BadInput,
@@ -51,7 +51,9 @@ impl Status {
             Self::NotFinite => {
                 Some("check for a blow-up, an unstable step, or a log or root of a negative number")
             }
-            Self::StepTooSmall => Some("loosen the tolerance, unless the solution is singular there"),
+            Self::StepTooSmall => Some(
+                "loosen the tolerance or raise `step_limit`, unless the equations are singular or jump there",
+            ),
             Self::BadInput => Some("correct these members' values"),
         }
     }

@@ -98,7 +98,7 @@ impl StudyBuilder {
         if let ["solve", key] = path
             && read::PACES.contains(key)
         {
-            let stale = read::PACES.iter().chain((*key != "tolerance").then_some(&"absolute_tolerance"));
+            let stale = read::PACES.iter().chain(read::CONTROL_KEYS.iter().filter(|_| *key != "tolerance"));
             stale.filter(|other| *other != key).for_each(|other| self.document.remove("solve", other));
         }
         self.document.put(path, value.into());
@@ -227,6 +227,10 @@ impl StudyBuilder {
         tolerance => "solve"."tolerance";
         /// The absolute tolerance, by default a thousandth of the relative one.
         absolute_tolerance => "solve"."absolute_tolerance";
+        /// The longest step that step control may take.
+        max_step => "solve"."max_step";
+        /// The steps, or rejections, after which step control gives up on a member; 10⁷ by default.
+        step_limit => "solve"."step_limit";
         /// The frequency for the TIRK and Gautschi methods.
         frequency => "solve"."frequency";
         /// A condition that ends a member, such as `abs(x) > 100`.

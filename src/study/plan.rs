@@ -23,8 +23,8 @@ pub(super) struct Setting {
 pub(super) enum Pace {
     Steps(Setting),
     Step(Setting),
-    /// Relative and absolute.
-    Tolerances(Setting, Setting),
+    /// The relative and the absolute tolerance, the longest step and the most steps.
+    Tolerances([Setting; 4]),
 }
 
 #[derive(Debug, Clone)]
@@ -90,6 +90,9 @@ pub(super) struct Fault {
     pub shared: bool,
 }
 
+/// The first remark of each kind that a member gave cause for.
+pub(super) type Notes = [Option<String>; 4];
+
 /// Plans the members of one method and one pace.
 pub(super) struct Planner<'a> {
     plan: &'a Plan,
@@ -101,12 +104,11 @@ pub(super) struct Planner<'a> {
     program: Program,
     work: Vec<f64>,
     times: Arc<[f64]>,
-    /// The first remark of each kind that a member gave cause for.
-    pub notes: [Option<String>; 3],
+    pub notes: Notes,
 }
 
-/// Start, end, after, two for the band and two for the pace.
-const FIXED: usize = 7;
+/// Start, end, after, two for the band and four for the pace.
+const FIXED: usize = 9;
 
 impl<'a> Planner<'a> {
     pub(super) fn new(plan: &'a Plan, method: &'a Method, pace: &'a Pace, demands: Demands) -> Self {
@@ -138,11 +140,11 @@ impl<'a> Planner<'a> {
             (_, true) => [low, high],
             _ => [&UNUSED; 2],
         };
-        let [first, second] = match self.pace {
-            Pace::Steps(one) | Pace::Step(one) => [one, &UNUSED],
-            Pace::Tolerances(relative, absolute) => [relative, absolute],
+        let [first, second, third, fourth] = match self.pace {
+            Pace::Steps(one) | Pace::Step(one) => [one, &UNUSED, &UNUSED, &UNUSED],
+            Pace::Tolerances(all) => all.each_ref(),
         };
-        [start, end, after, low, high, first, second]
+        [start, end, after, low, high, first, second, third, fourth]
     }
 
     fn saved(&self) -> &'a [Setting] {
@@ -231,32 +233,45 @@ impl<'a> Planner<'a> {
                 format!("`after` is {}, past the end at {}", brief(values[2]), brief(run.end)),
             ));
         }
-        self.fill_steps(run, values[5])?;
+        self.fill_steps(run, values)?;
         self.fill_saves(run, &values[FIXED..])
     }
 
-    fn fill_steps(&mut self, run: &mut Run, value: f64) -> Result<(), Fault> {
-        let ([start, end, _, _, high, pace, absolute], precision, length) =
+    fn fill_control(&self, run: &mut Run, values: &[f64]) -> Result<(), Fault> {
+        let ([.., relative, absolute, max_step, step_limit], precision) =
+            (self.fixed(), self.demands.precision);
+        let (least, refuse) =
+            (10.0 * precision.epsilon(), |setting, message| Err(self.fault(&[setting], message)));
+        if !(least..=1.0).contains(&values[5]) {
+            return refuse(
+                relative,
+                format!(
+                    "`tolerance` is {}; in {precision} it can be from {} to 1",
+                    brief(values[5]),
+                    brief(least)
+                ),
+            );
+        }
+        for (name, setting, value) in
+            [("absolute_tolerance", absolute, values[6]), ("max_step", max_step, values[7])]
+        {
+            if value.is_nan() || value <= 0.0 {
+                return refuse(setting, format!("`{name}` must be positive"));
+            }
+        }
+        if !(1.0..=limits::STEPS.into()).contains(&values[8]) {
+            return refuse(step_limit, "`step_limit` can be from 1 to the limit of 4·10^9 steps".into());
+        }
+        (run.max_step, run.step_limit) = (values[7], values[8] as u32);
+        Ok(())
+    }
+
+    fn fill_steps(&mut self, run: &mut Run, values: &[f64]) -> Result<(), Fault> {
+        let value = values[5];
+        let ([start, end, _, _, high, pace, ..], precision, length) =
             (self.fixed(), self.demands.precision, run.gone(run.end));
         let count = match self.pace {
-            Pace::Tolerances(..) => {
-                let least = 10.0 * precision.epsilon();
-                if !(least..=1.0).contains(&value) {
-                    return Err(self.fault(
-                        &[pace],
-                        format!(
-                            "`tolerance` is {}; in {precision} it can be from {} to 1",
-                            brief(value),
-                            brief(least)
-                        ),
-                    ));
-                }
-                return if run.tolerances[1] > 0.0 {
-                    Ok(())
-                } else {
-                    Err(self.fault(&[absolute], "`absolute_tolerance` must be positive".into()))
-                };
-            }
+            Pace::Tolerances(..) => return self.fill_control(run, values),
             Pace::Steps(_) if value >= 1.0 && (value - value.round()).abs() <= 1e-9 * value => value.round(),
             Pace::Steps(_) => {
                 return Err(self.fault(
@@ -329,7 +344,7 @@ impl<'a> Planner<'a> {
     }
 
     fn fill_saves(&mut self, run: &mut Run, values: &[f64]) -> Result<(), Fault> {
-        let [start, end, after, .., pace, _] = self.fixed();
+        let [start, end, after, _, _, pace, ..] = self.fixed();
         let (direction, reach) = ((run.end - run.start).signum(), run.gone(run.end) + run.resolution());
         let rule = match &self.plan.save {
             SaveRule::End => return Ok(()),

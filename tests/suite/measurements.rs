@@ -2,9 +2,9 @@
 
 use std::f64::consts::{PI, TAU};
 
-use inphase::{Method, Status, Study, StudyBuilder};
+use inphase::{Method, Status, Study, StudyBuilder, Value};
 
-use crate::support::{Device, FAMILIES, close, column, first, released};
+use crate::support::{Device, FAMILIES, close, column, first, largest, released};
 
 /// x = 1/4 + 2 cos(3t − 0.7), which the method follows to rounding with five steps a period.
 fn wave() -> StudyBuilder {
@@ -190,4 +190,103 @@ fn a_convergence_study_reports_errors_and_orders() {
     close!(entries[1].phase_order.unwrap(), 6.0, 0.1);
     close!(entries[3].order.unwrap(), 4.0, 0.1);
     assert_eq!(column(&results, "step"), [0.05, 0.025, 0.05, 0.025]);
+}
+
+#[test]
+fn step_control_keeps_steps_short_enough_for_what_is_watched() {
+    let stiff = Study::builder("x' = 1e6*(cos(t) - x) - sin(t)")
+        .initial("x", 1)
+        .method("tirk3")
+        .frequency(0)
+        .end(60)
+        .tolerance(1e-6);
+    let rotor = Study::builder("x'' = 0")
+        .initial("x", 0)
+        .initial("x'", 5)
+        .method(["tirk3", "mirkn"])
+        .frequency(0)
+        .end(60)
+        .tolerance(1e-8);
+    for device in Device::all() {
+        let results = device.solve(
+            &stiff
+                .clone()
+                .measure("size", "amplitude(x, 1)")
+                .measure("period", "period(x)")
+                .measure("low", "min(x)"),
+        );
+        for (name, exact) in [("size", 1.0), ("period", TAU), ("low", -1.0)] {
+            close!(first(&results, name), exact, 1e-5, "{name} on {device:?}");
+        }
+        close!(
+            first(&device.solve(&stiff.clone().stop_when("x < -0.9")), "t"),
+            (-0.9f64).acos(),
+            1e-5,
+            "{device:?}"
+        );
+        let results = device
+            .solve(&rotor.clone().measure("period", "period(sin(x))").measure("mean", "mean(cos(t)^2)"));
+        for member in 0..2 {
+            close!(column(&results, "period")[member], TAU / 5.0, 1e-10, "{device:?}");
+            close!(column(&results, "mean")[member], 0.5 + 120f64.sin() / 240.0, 1e-10, "{device:?}");
+        }
+    }
+}
+
+#[test]
+fn a_zero_at_the_start_of_a_step_is_not_taken_for_the_crossing() {
+    let thrown = Study::builder("x'' = -10")
+        .initial("x", [0.0, 1e-15])
+        .initial("x'", 1)
+        .method("mirkn")
+        .end(10)
+        .steps(10)
+        .stop_when("x < 0");
+    let clipped = released("x'' = -x")
+        .method("tirk-gauss3")
+        .frequency(1)
+        .end(20)
+        .steps(100)
+        .measure("period", "period(max(x, 0))");
+    for device in Device::all() {
+        close!(
+            largest(column(&device.solve(&thrown), "t").iter().map(|t| t - 0.2)),
+            0.0,
+            1e-12,
+            "{device:?}"
+        );
+        close!(first(&device.solve(&clipped), "period"), TAU, 1e-11, "{device:?}");
+    }
+}
+
+#[test]
+fn stiffness_at_equal_steps_invents_no_peaks_and_gets_a_warning() {
+    let rising = Study::builder("x' = k*(1 - x)").initial("x", 0).method("tirk3").end(1).steps(100);
+    let following = Study::builder("x' = -k*(x - cos(t)) - sin(t)")
+        .initial("x", 1)
+        .method(["tirk-gauss3", "dirk4q8", "bd6"])
+        .end(20)
+        .steps(200);
+    for (study, allowed) in [(rising, 0.07), (following, 0.02)] {
+        let study = study
+            .parameter("k", Value::log_range(1e2, 1e10, 33))
+            .frequency(0)
+            .measure("top", "max(x)")
+            .save_every(1);
+        for device in Device::all() {
+            let results = device.solve(&study);
+            for member in 0..results.len() {
+                let on_the_grid = largest(results.saved("x", member).unwrap().iter().copied());
+                close!(on_the_grid, 1.0, allowed);
+                close!(column(&results, "top")[member], on_the_grid, 0.01, "member {member} on {device:?}");
+            }
+            assert!(results.summary().notes.concat().contains("straight line"));
+        }
+    }
+    let smooth = released("x'' = -x - x^3")
+        .method(["midpoint", "dirk2q6", "dirk4q8", "mirkn", "tsrk2", "am6"])
+        .end(50)
+        .steps([200, 5000])
+        .measure("top", "max(x)");
+    assert_eq!(Device::Cpu.solve(&smooth).summary().notes.concat(), "");
 }

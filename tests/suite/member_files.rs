@@ -73,6 +73,7 @@ fn what_is_wrong_or_ambiguous_gets_its_row_its_column_and_its_cause() {
         ("w,x\n1,2\n#N/A,4\n", &["row 3, column 1", "not a number"]),
         ("w,x\n1,5,2\n", &["row 2", "3 values", "semicolons"]),
         ("w\tx\n1,234\t2\n", &["row 2, column 1", "ambiguous"]),
+        ("w\n\"1,234\"\n", &["row 2, column 1", "ambiguous"]),
         ("w;x\n1,5;1.000\n", &["row 2, column 2", "decimal mark"]),
         ("w,x\n1e999,2\n", &["row 2, column 1"]),
         ("w,x,x(0)\n1,2,3\n", &["two columns for `x`"]),
@@ -84,6 +85,9 @@ fn what_is_wrong_or_ambiguous_gets_its_row_its_column_and_its_cause() {
         refused(run(text.as_bytes(), ""), parts);
     }
     assert_eq!(column(&run(b"w\tx\n1,234\t2\n", "decimal = ','").unwrap(), "w"), [1.234]);
+    assert!(
+        run(b"w,x\n1,2\n,\n3,4\n", "").unwrap().summary().notes.concat().contains("empty rows were skipped")
+    );
     assert!(run(b",w\n0,1\n", "").unwrap().summary().notes.concat().contains("taken for an index"));
 }
 

@@ -335,3 +335,43 @@ fn states_of_any_scale_converge_alike() {
         }
     }
 }
+
+#[test]
+fn step_control_obeys_its_bounds() {
+    let pulse = Study::builder("x'' = -x + exp(-(t - 50)^2)")
+        .initial("x", 0)
+        .initial("x'", 0)
+        .method(["tirk3", "mirkn"])
+        .frequency(0)
+        .end(100)
+        .tolerance(1e-9);
+    let sliding = Study::builder("x' = -sign(x)")
+        .initial("x", 1)
+        .method("tirk3")
+        .frequency(0)
+        .end(2)
+        .tolerance(1e-6)
+        .step_limit(2000);
+    for device in Device::all() {
+        let exact = std::f64::consts::PI.sqrt() * (-0.25f64).exp() * 50f64.sin();
+        close!(
+            largest(column(&device.solve(&pulse.clone().max_step(1)), "x").iter().map(|x| x - exact)),
+            0.0,
+            1e-6,
+            "{device:?}"
+        );
+        let results = device.run(&sliding);
+        assert_eq!(
+            (results.status(0), first(&results, "steps").max(first(&results, "rejected"))),
+            (Status::StepTooSmall, 2000.0)
+        );
+    }
+    assert!(
+        Device::Cpu
+            .solve(&pulse.initial("x", 1e-12))
+            .summary()
+            .notes
+            .concat()
+            .contains("set `absolute_tolerance`")
+    );
+}

@@ -128,3 +128,24 @@ fn a_precision_is_never_lowered_in_silence() {
         }
     }
 }
+
+#[test]
+fn an_overflow_on_the_way_to_a_finite_value_is_harmless() {
+    let study = Study::builder(
+        "x' = 1/(1 + exp(k)) + 1/cosh(k) + exp(-exp(k)) + min(1, sqrt(exp(k))) + atan(1/(k - 100))",
+    )
+    .parameter("k", [100]);
+    for precision in [Precision::Df32, Precision::F32] {
+        for device in Device::kernels(precision) {
+            let results = device.solve(
+                &study.clone().initial("x", 0).method("midpoint").end(1).steps(1).precision(precision),
+            );
+            close!(
+                first(&results, "x"),
+                1.0 + std::f64::consts::FRAC_PI_2,
+                1e-6,
+                "{device:?} in {precision}"
+            );
+        }
+    }
+}

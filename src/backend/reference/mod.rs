@@ -22,7 +22,7 @@ use self::{
 };
 use super::{Batch, Engine, Monitor, Outcome, Place, Run, Saved, Sizing};
 use crate::{
-    Result, limits,
+    Result,
     method::{
         Coefficients,
         control::{Rules, SMALLEST_STEP},
@@ -45,6 +45,9 @@ trait Controller {
     fn first_size(&self) -> f64;
 
     fn attempt(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector, remaining: f64) -> Attempt;
+
+    /// The slopes of the method's own solution at both ends of the step just accepted.
+    fn slopes(&self, ends: [&Vector; 2]) -> [Vector; 2];
 }
 
 pub(super) struct Reference;
@@ -81,7 +84,7 @@ impl Engine for Reference {
 pub(crate) fn tirk3_work(problem: &Problem, batch: &Batch) -> Result<Work> {
     let (programs, watch, monitor) =
         (Programs::new(&problem.system), Watch::new(problem), Monitor::default());
-    let mut controller = Tirk3::new(problem.control.unwrap_or(Rules::Papers), &batch.runs[0], true);
+    let mut controller = Tirk3::new(problem.control.unwrap_or(Rules::Papers), &batch.runs[0], true, false);
     Member::new(problem, &programs, &watch, batch, 0, &monitor).controlled(&mut controller)?;
     Ok(controller.work)
 }
@@ -140,8 +143,11 @@ impl<'a> Member<'a> {
                 stepper: NystromStepper { method: method.clone(), last: None },
                 rules,
                 run,
+                forces: Vec::new(),
             }),
-            (Some(rules), _) => self.controlled(&mut Tirk3::new(rules, run, false)),
+            (Some(rules), _) => {
+                self.controlled(&mut Tirk3::new(rules, run, false, self.problem.probes().interpolates()))
+            }
             (None, _) => match method.coefficients(run.fitted()) {
                 Coefficients::RungeKutta(tableau) => self.fixed(tableau),
                 Coefficients::Nystrom(method) => self.fixed(NystromStepper { method, last: None }),
@@ -159,9 +165,9 @@ impl<'a> Member<'a> {
         for step in (0..run.steps).map(f64::from) {
             self.save(0.0)?;
             let ended = match stepper.step(&self.ode, self.place.t, h, &self.y) {
-                Ok(increment) => {
-                    self.take(increment, h, step * h.abs(), |fraction| run.time_after_steps(step + fraction))
-                }
+                Ok(increment) => self.take(increment, None, h, step * h.abs(), |fraction| {
+                    run.time_after_steps(step + fraction)
+                }),
                 Err(status) => Some(status),
             };
             if let Some(status) = ended {
@@ -173,7 +179,7 @@ impl<'a> Member<'a> {
 
     fn controlled(&mut self, controller: &mut impl Controller) -> Result<Status> {
         let (run, length) = (self.run, self.run.gone(self.run.end));
-        let (mut gone, mut size) = (0.0, controller.first_size());
+        let (mut gone, mut size) = (0.0, self.capped(controller.first_size()));
         let status = loop {
             self.save(0.0)?;
             let last = size >= length - gone;
@@ -183,8 +189,9 @@ impl<'a> Member<'a> {
                 let reached =
                     |fraction: f64| if last && fraction == 1.0 { length } else { gone + fraction * h.abs() };
                 self.save(reached(1.0))?;
+                let slopes = Some(controller.slopes([&self.y, &(&self.y + &increment)]));
                 if let Some(status) = self
-                    .take(increment, h, gone, |fraction| run.time_after(reached(fraction)))
+                    .take(increment, slopes, h, gone, |fraction| run.time_after(reached(fraction)))
                     .or(last.then_some(Status::Ok))
                 {
                     break status;
@@ -193,22 +200,40 @@ impl<'a> Member<'a> {
             } else {
                 self.place.rejected += 1;
             }
-            size = attempt.next_size;
+            size = self.capped(attempt.next_size);
             let smallest = SMALLEST_STEP * f64::EPSILON * (gone + f64::EPSILON * length);
-            if size <= smallest || self.place.steps.max(self.place.rejected) >= limits::STEPS {
+            if size <= smallest || self.place.steps.max(self.place.rejected) >= run.step_limit {
                 break Status::StepTooSmall;
             }
         };
         self.save(0.0).map(|()| status)
     }
 
+    fn capped(&self, size: f64) -> f64 {
+        size.min(self.run.max_step).min(self.watch.longest_step(self.place.t, &self.y, self.ode.parameters))
+    }
+
     /// Takes a step. Gives the status if that ends the run early.
-    fn take(&mut self, increment: Vector, h: f64, gone: f64, time: impl Fn(f64) -> f64) -> Option<Status> {
+    fn take(
+        &mut self,
+        increment: Vector,
+        slopes: Option<[Vector; 2]>,
+        h: f64,
+        gone: f64,
+        time: impl Fn(f64) -> f64,
+    ) -> Option<Status> {
         let next = &self.y + increment;
         if !is_finite(&next) {
             return Some(Status::NotFinite);
         }
-        let span = Span { t: self.place.t, h, gone, ends: [&self.y, &next], parameters: self.ode.parameters };
+        let span = Span {
+            t: self.place.t,
+            h,
+            gone,
+            ends: [&self.y, &next],
+            slopes: slopes.as_ref(),
+            parameters: self.ode.parameters,
+        };
         let stop = self.watch.look(&span, self.run.after, &mut self.tallies);
         let stopped = stop.is_some().then_some(Status::Stopped);
         let (fraction, y) = stop.unwrap_or((1.0, next));

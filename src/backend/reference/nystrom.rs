@@ -65,9 +65,15 @@ pub(super) struct Embedded<'a> {
     pub stepper: NystromStepper,
     pub rules: Rules,
     pub run: &'a Run,
+    /// At the stages of the last attempt.
+    pub forces: Vec<Vector>,
 }
 
 impl Controller for Embedded<'_> {
+    fn slopes(&self, ends: [&Vector; 2]) -> [Vector; 2] {
+        [0, 1].map(|end| interleave(&positions_and_velocities(ends[end]).1, &self.forces[end]))
+    }
+
     fn first_size(&self) -> f64 {
         match self.rules {
             Rules::Users => self.run.gone(self.run.end) * mirkn::FIRST_SHARE,
@@ -102,6 +108,7 @@ impl Controller for Embedded<'_> {
         };
         let ratio = (0.9 * error.powf(-0.25)).clamp(0.2, 5.0);
         let increment = (error < 1.0).then(|| self.stepper.accept(h, y, &k));
+        self.forces = k;
         let keep = increment.is_some() && ratio > 0.9 && ratio < 1.1;
         Attempt { increment, next_size: h.abs() * if keep { 1.0 } else { ratio } }
     }

@@ -27,6 +27,9 @@ pub(super) struct Tirk3<'a> {
     run: &'a Run,
     /// RADAU5 keeps a Jacobian while Newton's method contracts fast. The kernels do not.
     keeps_jacobian: bool,
+    /// Whether the solution between the steps must meet the tolerance too.
+    watched: bool,
+    first_slope: Vector,
     pub work: Work,
     /// The Jacobian, and whether it is from the current point.
     jacobian: Option<(DMatrix<f64>, bool)>,
@@ -46,12 +49,14 @@ fn slope_at(nu: f64, c: &[f64], x: f64, slopes: &[Vector]) -> Vector {
 }
 
 impl<'a> Tirk3<'a> {
-    pub(super) fn new(rules: Rules, run: &'a Run, keeps_jacobian: bool) -> Self {
+    pub(super) fn new(rules: Rules, run: &'a Run, keeps_jacobian: bool, watched: bool) -> Self {
         let work = Work::default();
         Self {
             rules,
             run,
             keeps_jacobian,
+            watched,
+            first_slope: Vector::zeros(0),
             work,
             jacobian: None,
             factors_kept: false,
@@ -102,6 +107,11 @@ impl<'a> Tirk3<'a> {
 }
 
 impl Controller for Tirk3<'_> {
+    fn slopes(&self, _: [&Vector; 2]) -> [Vector; 2] {
+        [&self.first_slope, self.last.as_ref().map_or(&self.first_slope, |(_, _, slopes)| &slopes[2])]
+            .map(Vector::clone)
+    }
+
     fn first_size(&self) -> f64 {
         self.largest_size().min(tirk3::FIRST_STEP)
     }
@@ -161,6 +171,9 @@ impl Controller for Tirk3<'_> {
         }
         let error = if norm(&v).is_finite() { norm(&v).max(1e-10) } else { 1e10 };
 
+        let before = || self.last.as_ref().map_or_else(|| ode.f(t, y), |(_, _, slopes)| slopes[2].clone());
+        let error =
+            if self.watched { error.max(norm(&((before() - &slope) * (h * eigenvalue)))) } else { error };
         let mut quotient = (error.powf(0.25) * (14.0 + iterations) / 13.5).clamp(0.125, 5.0);
         if error > 1.0 {
             self.work.error_failures += u64::from(self.last.is_some());
@@ -186,7 +199,7 @@ impl Controller for Tirk3<'_> {
             .take()
             .filter(|_| self.keeps_jacobian && rate <= tirk3::FAST_RATE)
             .map(|(jacobian, _)| (jacobian, false));
-        self.last = Some((size, error.max(0.01), slopes));
+        (self.last, self.first_slope) = (Some((size, error.max(0.01), slopes)), slope);
         Attempt { increment: Some(z.remove(2)), next_size }
     }
 }

@@ -28,6 +28,8 @@ pub(super) struct Span<'a> {
     /// The time gone by at its start.
     pub gone: f64,
     pub ends: [&'a Vector; 2],
+    /// The method's own, under step control.
+    pub slopes: Option<&'a [Vector; 2]>,
     pub parameters: &'a [f64],
 }
 
@@ -36,6 +38,7 @@ struct Curve<'a> {
     watch: &'a Watch<'a>,
     span: &'a Span<'a>,
     terms: Vec<Vec<(f64, f64)>>,
+    is_coarse: bool,
 }
 
 impl<'a> Watch<'a> {
@@ -44,12 +47,7 @@ impl<'a> Watch<'a> {
             (problem.probes(), &problem.system, Interpolation::of(&problem.method));
         let mut exprs = probes.errors.clone();
         exprs.extend(probes.phase.iter().flat_map(|phase| [phase.cos, phase.sin, phase.exact]));
-        exprs.extend(probes.stop.iter().flat_map(|stop| [stop.margin.value, stop.margin.slope]));
-        exprs.extend(probes.gauges.iter().flat_map(|gauge| match gauge {
-            Gauge::Peak(signal) => vec![signal.value, signal.slope],
-            Gauge::Integrals { integrands, kinks } => [&integrands[..], kinks].concat(),
-            Gauge::Crossings(expr) => vec![*expr],
-        }));
+        exprs.extend(probes.watched().into_iter().chain(probes.turning));
         let programs = exprs.into_iter().map(|expr| (expr, Program::new(&system.exprs, &[expr]))).collect();
         let used = system.derivatives.len().min(interpolation.derivatives * system.states());
         let derivatives = Program::new(&system.exprs, &system.derivatives[..used]);
@@ -58,6 +56,15 @@ impl<'a> Watch<'a> {
 
     fn value(&self, expr: Expr, point: Point<'_>) -> f64 {
         self.programs[&expr].values(point)[0]
+    }
+
+    /// The longest step from here that the watched expressions allow.
+    pub(super) fn longest_step(&self, t: f64, y: &Vector, parameters: &[f64]) -> f64 {
+        let point = Point { t, y: y.as_slice(), parameters, ..Point::default() };
+        self.problem
+            .probes()
+            .turning
+            .map_or(f64::INFINITY, |rate| Interpolation::TURN / self.value(rate, point))
     }
 
     /// Updates the gauges' tallies. If the member stops, gives the fraction of the step and the states.
@@ -108,6 +115,19 @@ impl<'a> Watch<'a> {
     }
 }
 
+/// Whether a term of the polynomial is more than noise. See [`Interpolation::CLEARANCE`].
+fn is_sound(sizes: &[f64], k: usize) -> bool {
+    let finite = |k: usize| sizes.get(k).copied().filter(|size| size.is_finite());
+    match (finite(k + 1), finite(k + 2)) {
+        (Some(next), Some(further)) => {
+            further <= next && (next <= sizes[k] || is_sound(sizes, k + 1))
+                || sizes[k] * (further / next) > next * Interpolation::CLEARANCE
+        }
+        (Some(next), None) => next <= sizes[k],
+        (None, _) => sizes[k] <= sizes[k - 1],
+    }
+}
+
 fn higher(highest: f64, value: f64) -> f64 {
     if value.is_finite() { highest.max(value) } else { f64::INFINITY }
 }
@@ -125,6 +145,7 @@ impl<'a> Curve<'a> {
             watch.derivatives.values(point)
         });
         let n = span.ends[0].len();
+        let mut is_coarse = false;
         let terms = |state: usize| {
             // Taylor series in θ and in 1 − θ. Taking off the chord and dividing by θ(1 − θ) gives the next pair.
             let [mut left, mut right] = [(0, 1.0), (1, -1.0)].map(|(end, direction)| {
@@ -147,14 +168,20 @@ impl<'a> Curve<'a> {
                 };
                 (left, right) = (deflate(&left, a - b), deflate(&right, b - a));
             }
-            // The series is cut where it stops shrinking, as stiffness or a singular point makes it.
-            let size = |k: usize| terms[k].0.abs() + terms[k].1.abs();
-            let shrinks = |k: usize| size(k) <= 4.0 * size(k - 1);
-            let cubic = size(1).is_finite() && (shrinks(1) || shrinks(2));
-            let kept = if cubic { 2 + (2..terms.len()).take_while(|&k| shrinks(k)).count() } else { 1 };
-            terms[..kept].to_vec()
+            let sizes: Vec<_> = terms.iter().map(|(a, b)| a.abs() + b.abs()).collect();
+            let kept = (1..sizes.len()).find(|&k| !is_sound(&sizes, k)).unwrap_or(sizes.len());
+            is_coarse |= kept == 1
+                && sizes[3]
+                    > (4.0 * sizes[0]).min((64.0 * sizes[1]).max(8.0 * sizes[2]).max(1e-3 * sizes[0]));
+            terms.truncate(kept);
+            if let (1, Some([first, last])) = (kept, span.slopes) {
+                let rise = terms[0].1 - terms[0].0;
+                terms.push((span.h * first[state] - rise, rise - span.h * last[state]));
+            }
+            terms
         };
-        Self { watch, span, terms: (0..n).map(terms).collect() }
+        let terms = (0..n).map(terms).collect();
+        Self { watch, span, terms, is_coarse }
     }
 
     /// The states and their derivatives by θ.
@@ -208,6 +235,7 @@ impl<'a> Curve<'a> {
                         h.abs() * edges.windows(2).map(|edge| piece(edge[0], edge[1] - edge[0])).sum::<f64>();
                 }
             }
+            Gauge::Coarseness => tallies[0] = tallies[0].max(u8::from(self.is_coarse).into()),
             Gauge::Crossings(expr) => {
                 let rising = |theta: f64| self.value(*expr, theta) * h.signum();
                 let was_low = if tallies[3] == 0.0 { rising(from) <= 0.0 } else { tallies[3] < 0.0 };

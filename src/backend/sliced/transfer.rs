@@ -36,7 +36,7 @@ pub(super) fn upload<P: Processor>(
         };
         if problem.control.is_some() {
             put(real::START, &[run.start, run.end - run.start, run.after]);
-            put(layout.settings, &[run.band[1], run.tolerances[0], run.tolerances[1]]);
+            put(layout.settings, &[run.band[1], run.tolerances[0], run.tolerances[1], run.max_step]);
         } else {
             put(real::START, &[run.start, run.step(), run.after]);
             if !places.is_empty() && band != run.fitted() {
@@ -50,7 +50,8 @@ pub(super) fn upload<P: Processor>(
         put(real::PARAMETERS, batch.parameters.row(member));
         put(layout.y, batch.initial.row(member));
         put(layout.tallies, batch.tallies.row(member));
-        counts[count::TOTAL * width + member] = run.steps;
+        counts[count::TOTAL * width + member] =
+            if problem.control.is_some() { run.step_limit } else { run.steps };
         counts[count::STATE * width + member] = Phase::Fresh as u32;
     }
     processor.write_reals(memory, Area::State, 0, &reals)?;

@@ -91,6 +91,8 @@ pub(super) struct Demands {
     pub relative: Real,
     pub absolute: Real,
     pub frequency: Real,
+    /// Whether the solution between the steps must meet the tolerance too.
+    pub watched: bool,
     /// The length of the whole interval.
     pub length: Real,
 }
@@ -109,6 +111,8 @@ pub(super) struct Progress {
 pub(super) struct Attempt {
     pub advance: Advance,
     pub accepted: Mask,
+    /// The slopes of the method's own solution at both ends.
+    pub slopes: [Vec<Real>; 2],
     /// The size of the next attempt, which is cut to what remains.
     pub next_size: Real,
 }

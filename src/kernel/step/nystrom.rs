@@ -144,6 +144,8 @@ impl Controller for Embedded<'_> {
         let trend: Vec<_> = (0..n).map(|a| (forces[2][a] - forces[1][a]) / h).collect();
         let history = accepted.select([forces[1].clone(), trend].concat(), step.history.to_vec());
         let advance = Advance { increment: increment(method, step, &forces), history };
-        Attempt { advance, accepted, next_size: h.abs() * usable.select(ratio, 0.5.into()) }
+        let moved = combine(step.y, &[1.0.into()], std::slice::from_ref(&advance.increment));
+        let slopes = [(step.y, 0), (&moved, 1)].map(|(y, stage)| newton.ode.slopes(y, &forces[stage]));
+        Attempt { advance, accepted, slopes, next_size: h.abs() * usable.select(ratio, 0.5.into()) }
     }
 }

@@ -289,6 +289,16 @@ impl Controller for Tirk3 {
         let error = when(doubtful, error, &rough, |error, rough| {
             doubtful.select(weighted_rms(&estimate(&combine(y, &[1.0.into()], &[rough])), &weights), error)
         });
+        let error = if self.demands.watched {
+            // The filter lets a stiff state take steps that are right only at their ends. The kink
+            // between this step's slope and the last one's shows the error within.
+            let before = progress.first.select(ode.forces(step.time(0.0), y), old_slopes[2 * n..].to_vec());
+            let kink: Vec<_> =
+                before.iter().zip(&slope).map(|(&before, &slope)| damping * (before - slope)).collect();
+            error.is_finite().select(error.max(weighted_rms(&kink, &weights)), error)
+        } else {
+            error
+        };
         let error = error.is_finite().select(error.max(1e-10), 1e10.into());
 
         label("step control");
@@ -305,6 +315,11 @@ impl Controller for Tirk3 {
             Memory { old_size: size, old_error: error.max(0.01), eta, failed: zero }.join(&solved.k.concat()),
             Memory { eta, failed: 1.0.into(), ..memory }.join(old_slopes),
         );
-        Attempt { advance: Advance { increment: increments.remove(2), history }, accepted, next_size }
+        Attempt {
+            advance: Advance { increment: increments.remove(2), history },
+            accepted,
+            slopes: [slope, solved.k[2].clone()],
+            next_size,
+        }
     }
 }

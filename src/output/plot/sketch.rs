@@ -173,7 +173,16 @@ impl Sketch {
                 }
                 _ => false,
             };
-            own.then(|| format!("{} = {}", heading.name, with_digits(table.at_end[column][member], 4)))
+            own.then(|| {
+                format!(
+                    "{} = {}",
+                    heading.name,
+                    with_digits(
+                        table.at_end[column][member],
+                        if self.keys.contains(&column) && !trajectory { 10 } else { 6 }
+                    )
+                )
+            })
         };
         self.study.headings().iter().enumerate().filter_map(part).take(3).collect::<Vec<_>>().join(", ")
     }
@@ -295,7 +304,15 @@ impl Sketch {
         let mut legend: Vec<_> = named.map(|(index, series)| (series.name.clone(), style(index))).collect();
         legend.extend((self.failures > 0).then(|| (format!("{} failed", self.failures), Style::FAILURE)));
         let members = self.members.end - self.members.start;
+        let last =
+            rows.last().and_then(|row| row.first()).map(|panel| panel.color.as_ref().unwrap_or(&panel.y));
+        let is_blank =
+            !self.values(width - 1).any(|value| last.is_some_and(|axis| axis.share(value).is_finite()));
         let title = match kind {
+            _ if is_blank => format!(
+                "no value of {} can be shown on this scale",
+                self.study.headings()[self.columns[width - 1]].name
+            ),
             PlotKind::Trajectories if members > all.len() as u64 => {
                 format!("{} of {members} members", all.len())
             }

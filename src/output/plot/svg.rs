@@ -126,7 +126,8 @@ impl Canvas {
 
     fn panel(&mut self, panel: &Panel, frame: Frame) {
         self.text([frame.left + frame.width / 2.0, frame.top - 8.0], &panel.title, r#"text-anchor="middle""#);
-        for (share, text) in panel.x.ticks((frame.width / 100.0).max(2.5)) {
+        let widest = panel.x.ticks(5.0).iter().map(|(_, text)| text_width(text)).fold(0.0, f64::max);
+        for (share, text) in panel.x.ticks((frame.width / (1.8 * widest).max(100.0)).max(2.5)) {
             let [x, y] = frame.at([share, 0.0]);
             self.rule([x, y], [x, y + if text.is_empty() { 2.5 } else { 5.0 }], "black");
             if !text.is_empty() {

@@ -22,7 +22,7 @@ use crate::{
     Error, Result, limits,
     method::{Method, control::Rules},
     model::{Equations, Expr, Scope, Symbol, plain_primes},
-    problem::System,
+    problem::{Gauge, System},
     text::listing,
 };
 
@@ -43,7 +43,9 @@ const SECTIONS: [&str; 11] = [
     "format_version",
 ];
 pub(super) const PACES: [&str; 3] = ["steps", "step", "tolerance"];
-pub(super) const SOLVE_KEYS: [&str; 11] = [
+/// The keys that only step control has.
+pub(super) const CONTROL_KEYS: [&str; 3] = ["absolute_tolerance", "max_step", "step_limit"];
+pub(super) const SOLVE_KEYS: [&str; 13] = [
     "method",
     "start",
     "end",
@@ -51,6 +53,8 @@ pub(super) const SOLVE_KEYS: [&str; 11] = [
     "step",
     "tolerance",
     "absolute_tolerance",
+    "max_step",
+    "step_limit",
     "frequency",
     "band",
     "precision",
@@ -187,9 +191,9 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
         exprs: inputs.exprs.clone(),
     };
     let (probes, measurements) =
-        output::probes(&root, &output, solve.get("stop_when"), &model.states, &mut scope)?;
+        output::probes(&root, &output, solve.get("stop_when"), &model, plan.is_controlled(), &mut scope)?;
     if output.get("after").is_some()
-        && probes.gauges.is_empty()
+        && probes.gauges.iter().all(|gauge| *gauge == Gauge::Coarseness)
         && !matches!(plan.save, SaveRule::Interval(_))
     {
         notes.push("`after` has no effect: it applies to `measure` and to a saved `interval`".into());

@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     Error, Result, limits,
-    model::{Expr, Formula, Scope, Symbol, Unary},
+    model::{Expr, Formula, Model, Scope, Symbol, Unary},
     problem::{Gauge, Phase, Probes, Signal, Stop},
     study::{
         measure::{Measurements, Reading},
@@ -45,7 +45,8 @@ pub(super) fn probes(
     root: &Section<'_>,
     output: &Section<'_>,
     stop: Option<Field<'_>>,
-    states: &[String],
+    model: &Model,
+    controlled: bool,
     scope: &mut Scope,
 ) -> Result<(Probes, Measurements)> {
     let mut probes = Probes::default();
@@ -55,7 +56,7 @@ pub(super) fn probes(
         readings.push((field.key.to_owned(), field.inside(measure(field.text()?, &mut probes, scope))?));
     }
     for field in root.entries("exact")? {
-        let state = scope.exprs.symbol(Symbol::State(state_index(field, states)? as u32));
+        let state = scope.exprs.symbol(Symbol::State(state_index(field, &model.states)? as u32));
         let exact = of_time(field, scope)?;
         probes.errors.push(scope.exprs.sub(state, exact));
     }
@@ -76,6 +77,7 @@ pub(super) fn probes(
         let margin = field.inside(scope.resolve(&formula))?;
         probes.stop = Some(Stop { margin: Signal::new(&mut scope.exprs, margin)?, inclusive });
     }
+    probes.guard(&mut scope.exprs, model, controlled)?;
     let measurements = Measurements::new(&scope.exprs, &probes, readings, amplitude);
     Ok((probes, measurements))
 }

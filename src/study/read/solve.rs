@@ -1,7 +1,7 @@
 //! `[solve]` and `[methods]`.
 
 use super::{
-    PACES,
+    CONTROL_KEYS, PACES,
     field::{Field, Section},
 };
 use crate::{
@@ -14,6 +14,9 @@ use crate::{
     },
     text::listing,
 };
+
+/// The default for `step_limit`. A member that slides along a jump would hold up its batch for days.
+const STEP_LIMIT: f64 = 1e7;
 
 pub(super) fn setting(field: Field<'_>, scope: &mut Scope) -> Result<Setting> {
     Ok(Setting { expr: field.expr(scope)?, span: field.value.span.clone() })
@@ -88,14 +91,21 @@ pub(super) fn paces(solve: &Section<'_>, methods: &[Method], scope: &mut Scope) 
     };
     let absolute = optional_setting(solve, "absolute_tolerance", scope)?;
     if field.key != "tolerance" {
-        if let Some(stray) = solve.get("absolute_tolerance") {
-            return Err(stray.key_error("`absolute_tolerance` needs `tolerance`"));
+        if let Some(stray) = CONTROL_KEYS.iter().find_map(|key| solve.get(key)) {
+            return Err(stray.key_error(format!("`{}` needs `tolerance`", stray.key)));
         }
     } else if let Some(method) = methods.iter().find(|method| !method.has_step_control()) {
         return Err(field
             .key_error(format!("`{method}` has no step control"))
             .help("give it `steps` or `step`, or use `tirk3` or `mirkn`"));
     }
+    let mut bound = |key: &str, default: f64| {
+        Ok::<_, crate::Error>(
+            optional_setting(solve, key, scope)?
+                .unwrap_or_else(|| Setting { expr: scope.exprs.number(default), span: None }),
+        )
+    };
+    let (max_step, step_limit) = (bound("max_step", f64::INFINITY)?, bound("step_limit", STEP_LIMIT)?);
     let pace = |item: Field<'_>| {
         let value = setting(item, scope)?;
         Ok(match field.key {
@@ -107,7 +117,7 @@ pub(super) fn paces(solve: &Section<'_>, methods: &[Method], scope: &mut Scope) 
                     expr: scope.exprs.div(value.expr, thousand),
                     span: value.span.clone(),
                 });
-                Pace::Tolerances(value, absolute)
+                Pace::Tolerances([value, absolute, max_step.clone(), step_limit.clone()])
             }
         })
     };

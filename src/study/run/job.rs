@@ -29,6 +29,7 @@ const BATCH_STEPS: f64 = 1e8;
 const BATCH_VALUES: f64 = 4e6;
 /// Member-steps that are over before threads would have paid off, or progress been seen.
 const INSTANT: f64 = 2e5;
+const COARSE: &str = "the model is stiff or jumps, so within some steps `measure` and `stop_when` saw only a straight line; check them with shorter steps, or use a `tolerance`";
 const TICK: Duration = Duration::from_millis(50);
 
 pub(crate) struct Job {
@@ -123,6 +124,14 @@ impl Job {
                     .as_ref()
                     .filter(|note| noted.insert((kind, variant.pace)) && !summary.notes.contains(note));
                 summary.notes.extend(new.cloned());
+            }
+            let coarse = self.problems[variant.method].probes().coarseness_tally().is_some_and(|tally| {
+                (0..outcome.ends.len()).any(|member| {
+                    outcome.tallies.row(member)[tally] > 0.0 && !outcome.ends[member].0.is_failure()
+                })
+            });
+            if coarse && !summary.notes.iter().any(|note| note == COARSE) {
+                summary.notes.push(COARSE.to_owned());
             }
             if let Some((member, fault)) = &prepared.fault {
                 summary

@@ -8,8 +8,9 @@ use crate::{
     model::Point,
     study::{
         Study,
-        plan::{Demands, Fault, Planner},
+        plan::{Demands, Fault, Notes, Planner},
     },
+    text::brief,
 };
 
 pub(in crate::study) struct Prepared {
@@ -17,7 +18,7 @@ pub(in crate::study) struct Prepared {
     pub batch: Batch,
     /// The first member that cannot be run, and why.
     pub fault: Option<(u64, Fault)>,
-    pub notes: [Option<String>; 3],
+    pub notes: Notes,
 }
 
 /// All of `members` have one method and one pace.
@@ -56,6 +57,17 @@ pub(in crate::study) fn prepare(study: &Study, members: Range<u64>, demands: Dem
             run.ended = Some(Status::Stopped);
         }
         batch.tallies.push(contents.measurements.first_tallies(start, &mut work));
+        let largest = start.y.iter().fold(0.0, |largest, y| y.abs().max(largest));
+        if largest > 0.0 && largest < 100.0 * run.tolerances[1] && largest < 1e-3 {
+            let note = || {
+                format!(
+                    "the absolute tolerance {} is not small beside initial values of {}; set `absolute_tolerance`",
+                    brief(run.tolerances[1]),
+                    brief(largest)
+                )
+            };
+            planner.notes[3].get_or_insert_with(note);
+        }
         batch.runs.push(run);
     }
     Ok(Prepared { members, batch, fault: first_fault, notes: planner.notes })

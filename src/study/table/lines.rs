@@ -17,6 +17,8 @@ const LONGEST: usize = 1 << 20;
 pub(super) struct Line {
     /// Counted from 1, as a spreadsheet counts rows.
     pub number: u64,
+    /// Whether a row of separators alone came before it, as pandas writes one of NaN.
+    pub follows_empty_cells: bool,
     bytes: Vec<u8>,
 }
 
@@ -110,7 +112,7 @@ impl Lines {
 
     fn line(&mut self) -> io::Result<Option<Line>> {
         self.count += 1;
-        let mut line = Line { number: self.count, bytes: Vec::new() };
+        let mut line = Line { number: self.count, ..Line::default() };
         if !self.read_into(&mut line.bytes)? {
             return Ok(None);
         }
@@ -140,7 +142,15 @@ impl Iterator for Lines {
     type Item = io::Result<Line>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        std::iter::from_fn(|| self.line().transpose()).find(|line| !line.as_ref().is_ok_and(Line::is_blank))
+        let mut follows_empty_cells = false;
+        loop {
+            match self.line().transpose()? {
+                Ok(line) if line.is_blank() => {
+                    follows_empty_cells |= line.bytes.iter().any(|byte| b",;\t".contains(byte))
+                }
+                line => return Some(line.map(|line| Line { follows_empty_cells, ..line })),
+            }
+        }
     }
 }
 

@@ -35,10 +35,10 @@ pub(super) struct Marks {
 }
 
 impl Marks {
-    pub(super) fn new(decimal_comma: Option<bool>, separator: u8) -> Self {
+    pub(super) fn new(decimal_comma: Option<bool>, has_semicolons: bool) -> Self {
         Self {
             settled: decimal_comma.map(|comma| (comma, "the study's `decimal`".to_owned())),
-            comma_expected: separator == b';',
+            comma_expected: has_semicolons,
             doubt: None,
         }
     }

@@ -69,8 +69,12 @@ pub(super) fn read(
         });
     }
 
-    let (mut table, mut marks, mut values) =
-        (Filling::new(&file, names)?, Marks::new(wanted.decimal_comma, separator), Vec::new());
+    let (mut table, mut marks, mut values) = (
+        Filling::new(&file, names)?,
+        Marks::new(wanted.decimal_comma, separator == b';' && headings.len() > 1),
+        Vec::new(),
+    );
+    let mut skipped = false;
     for line in first.into_iter().map(Ok).chain(lines) {
         let line = line.map_err(unreadable)?;
         let text = line.text();
@@ -90,6 +94,12 @@ pub(super) fn read(
             } else {
                 error
             });
+        }
+        if line.follows_empty_cells && table.len > 0 && !std::mem::replace(&mut skipped, true) {
+            notes.push(format!(
+                "{file}: empty rows were skipped, first before row {}; write nan to keep a member's place",
+                line.number
+            ));
         }
         values.clear();
         for (column, used) in uses.iter_mut().enumerate() {
