@@ -26,13 +26,13 @@ fn advance(thread: u32) {
     let v23 = reals[place(10u, thread)];
     let v24 = reals[place(11u, thread)];
     let m26 = n16 == 1u;
-    let n27 = select(n16, 4u, m26);
+    let n27 = select(n16, 5u, m26);
     let v28 = select(v20, 0.0lf, m26);
     let v29 = select(v21, 0.0lf, m26);
     let v30 = select(v22, 0.0lf, m26);
     let v31 = select(v23, 0.0lf, m26);
     let v32 = select(v24, 0.0lf, m26);
-    let m33 = n27 == 4u;
+    let m33 = n27 == 5u;
     let n34 = counts[place(0u, thread)];
     let m35 = n17 < n34;
     let m36 = m33 & m35;
@@ -407,11 +407,11 @@ fn advance(thread: u32) {
     let m462 = m33 & m461;
     let m463 = !kept49;
     let m464 = m462 & m463;
-    let n466 = select(n27, 5u, m464);
-    let m467 = n466 == 4u;
+    let n466 = select(n27, 6u, m464);
+    let m467 = n466 == 5u;
     let m468 = kept38 == n34;
     let m469 = m467 & m468;
-    let n471 = select(4u, 16u, m468);
+    let n471 = select(5u, 16u, m468);
     let n472 = select(n466, n471, m469);
     // keep the state for the next dispatch
     counts[place(2u, thread)] = n472;

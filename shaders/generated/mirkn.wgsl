@@ -30,11 +30,11 @@ fn advance(thread: u32) {
     let v34 = reals[place(8u, thread)];
     let v35 = reals[place(9u, thread)];
     let m37 = n29 == 1u;
-    let n38 = select(n29, 4u, m37);
+    let n38 = select(n29, 5u, m37);
     let v39 = select(v33, v26, m37);
     let v40 = select(v34, v26, m37);
     let v41 = select(v35, v26, m37);
-    let m42 = n38 == 4u;
+    let m42 = n38 == 5u;
     let n43 = counts[place(0u, thread)];
     let m44 = n30 < n43;
     let m45 = m42 & m44;
@@ -343,11 +343,11 @@ fn advance(thread: u32) {
     let m401 = m42 & m400;
     let m402 = !kept56;
     let m403 = m401 & m402;
-    let n405 = select(n38, 5u, m403);
-    let m406 = n405 == 4u;
+    let n405 = select(n38, 6u, m403);
+    let m406 = n405 == 5u;
     let m407 = kept47 == n43;
     let m408 = m406 & m407;
-    let n410 = select(4u, 16u, m407);
+    let n410 = select(5u, 16u, m407);
     let n411 = select(n405, n410, m408);
     // keep the state for the next dispatch
     counts[place(2u, thread)] = n411;

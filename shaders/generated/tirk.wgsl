@@ -36,11 +36,11 @@ fn advance(thread: u32) {
     let v36 = reals[place(20u, thread)];
     let v37 = reals[place(21u, thread)];
     let m39 = n31 == 1u;
-    let n40 = select(n31, 4u, m39);
+    let n40 = select(n31, 5u, m39);
     let v41 = select(v35, 0.0lf, m39);
     let v42 = select(v36, 0.0lf, m39);
     let v43 = select(v37, 0.0lf, m39);
-    let m44 = n40 == 4u;
+    let m44 = n40 == 5u;
     let n45 = counts[place(0u, thread)];
     let m46 = n32 < n45;
     let m47 = m44 & m46;
@@ -467,11 +467,11 @@ fn advance(thread: u32) {
     let m606 = m44 & m605;
     let m607 = !kept58;
     let m608 = m606 & m607;
-    let n610 = select(n40, 5u, m608);
-    let m611 = n610 == 4u;
+    let n610 = select(n40, 6u, m608);
+    let m611 = n610 == 5u;
     let m612 = kept49 == n45;
     let m613 = m611 & m612;
-    let n615 = select(4u, 16u, m612);
+    let n615 = select(5u, 16u, m612);
     let n616 = select(n610, n615, m613);
     // keep the state for the next dispatch
     counts[place(2u, thread)] = n616;

@@ -25,7 +25,7 @@ fn advance(thread: u32) {
     let v25 = reals[place(9u, thread)];
     let v26 = reals[place(10u, thread)];
     let v27 = reals[place(11u, thread)];
-    let m28 = n19 == 4u;
+    let m28 = n19 == 5u;
     let n29 = counts[place(0u, thread)];
     let m31 = n20 < n29;
     let m32 = m28 & m31;
@@ -296,11 +296,11 @@ fn advance(thread: u32) {
     let m365 = m28 & m364;
     let m366 = !kept45;
     let m367 = m365 & m366;
-    let n369 = select(n19, 5u, m367);
-    let m370 = n369 == 4u;
+    let n369 = select(n19, 6u, m367);
+    let m370 = n369 == 5u;
     let m371 = kept34 == n29;
     let m372 = m370 & m371;
-    let n374 = select(4u, 16u, m371);
+    let n374 = select(5u, 16u, m371);
     let n375 = select(n369, n374, m372);
     // keep the state for the next dispatch
     counts[place(2u, thread)] = n375;

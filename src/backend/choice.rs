@@ -123,7 +123,8 @@ fn automatic(demand: &Demand<'_>) -> Result<Chosen> {
     if demand.members < 512 {
         return on_cpu(precision, Vec::new());
     }
-    let build = |problem| Kernel::build(problem, Target { precision, skips_branches: true }, Role::Fast);
+    let build =
+        |problem| Kernel::build(problem, Target { precision, skips_branches: true }, Role::main(problem));
     let costs = match demand
         .problems
         .iter()
@@ -146,8 +147,9 @@ fn automatic(demand: &Demand<'_>) -> Result<Chosen> {
         return on_cpu(precision, vec![df32_hint(precision, None).unwrap_or(advice)]);
     };
     let notes: Vec<_> = df32_hint(precision, Some(adapter)).into_iter().collect();
-    // A software driver runs the code of measurements even where no member needs it.
-    let software_wins = largest <= SOFTWARE_KERNEL && !demand.problems[0].probes().interpolates();
+    // A shader reduces an f32 angle in integers, which a software driver does slowly.
+    let slow_angles = precision == Precision::F32 && demand.problems[0].system.has_angles();
+    let software_wins = largest <= SOFTWARE_KERNEL && !slow_angles;
     if if adapter.is_software() { software_wins } else { demand.members >= WORTH_A_GPU } {
         return on_gpu(adapter, precision, notes.clone()).or_else(|error| {
             on_cpu(precision, [notes, vec![format!("{}, so this runs on the CPU", error.message())]].concat())

@@ -37,6 +37,7 @@ pub(crate) enum Phase {
     Fresh = 1,
     Starting,
     StrugglingToStart,
+    Multiplying,
     Running,
     Struggling,
 }

@@ -25,6 +25,8 @@ pub(crate) enum Role {
     Starter,
     /// Takes them for the members that the starter gives up on.
     CarefulStarter,
+    /// Steps a small linear autonomous model by one matrix, and leaves stiff members to `Fast`.
+    Matrix,
     Fast,
     /// Takes over, for the rest of their run, the members that the fast kernel gives up on. It is
     /// compiled only when there are any.
@@ -32,21 +34,35 @@ pub(crate) enum Role {
 }
 
 impl Role {
-    pub(crate) const ALL: [Self; 4] = [Self::Starter, Self::CarefulStarter, Self::Fast, Self::Careful];
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Starter, Self::CarefulStarter, Self::Matrix, Self::Fast, Self::Careful];
 
     /// The kernel that takes fresh members.
     pub(crate) fn first(problem: &Problem) -> Self {
-        if problem.method.starting_steps() > 0 { Self::Starter } else { Self::Fast }
+        if problem.method.starting_steps() > 0 { Self::Starter } else { Self::main(problem) }
+    }
+
+    /// The kernel that takes nearly all steps.
+    pub(crate) fn main(problem: &Problem) -> Self {
+        let (system, is_one_step) =
+            (&problem.system, problem.method.starting_steps() == 0 && problem.control.is_none());
+        let is_small = system.states() <= step::StepMatrix::STATES;
+        if is_one_step && is_small && system.model.is_linear_autonomous(&system.exprs) {
+            Self::Matrix
+        } else {
+            Self::Fast
+        }
     }
 
     fn starts(self) -> bool {
         matches!(self, Self::Starter | Self::CarefulStarter)
     }
 
-    /// The kernel that takes over when this one's Newton iteration fails.
+    /// The kernel that takes over the members that this one gives up on.
     fn fallback(self) -> Option<Self> {
         match self {
             Self::Starter => Some(Self::CarefulStarter),
+            Self::Matrix => Some(Self::Fast),
             Self::Fast => Some(Self::Careful),
             Self::CarefulStarter | Self::Careful => None,
         }
@@ -56,6 +72,7 @@ impl Role {
         match self {
             Self::Starter => Phase::Starting,
             Self::CarefulStarter => Phase::StrugglingToStart,
+            Self::Matrix => Phase::Multiplying,
             Self::Fast => Phase::Running,
             Self::Careful => Phase::Struggling,
         }
@@ -88,14 +105,14 @@ pub(crate) struct Kernel {
 
 impl Kernel {
     pub(crate) fn build(problem: &Problem, target: Target, role: Role) -> Result<Self> {
-        let mut real_slots = 0;
+        let (mut real_slots, is_hot) = (0, matches!(role, Role::Matrix | Role::Fast));
         let mut record =
             |steps_a_pass| graph::build(|| real_slots = driver::record(problem, target, role, steps_a_pass));
         let mut program = record(1)?;
         // A driver that masks its branches also masks each variable of a loop in every pass, which
         // costs a short step a sixth of its time.
         let steps_a_pass = (SHORT_PASS / program.cost_per_step().max(1)).min(4);
-        if !target.skips_branches && role == Role::Fast && steps_a_pass > 1 {
+        if !target.skips_branches && is_hot && steps_a_pass > 1 {
             program = record(steps_a_pass)?;
         }
         let method = &problem.method;
@@ -109,13 +126,7 @@ impl Kernel {
             format!("{role:?}").to_lowercase(),
             problem.system.states()
         );
-        Ok(Self {
-            program,
-            real_slots,
-            row_slots: layout::Layout::of(problem).row_slots,
-            is_hot: role == Role::Fast,
-            title,
-        })
+        Ok(Self { program, real_slots, row_slots: layout::Layout::of(problem).row_slots, is_hot, title })
     }
 }
 

@@ -1,7 +1,10 @@
 //! Expressions, stored once each in an arena. Operands come before their users, so every walk is
 //! a loop and a sum of a million terms needs no stack.
 
-use std::hash::{Hash, Hasher};
+use std::{
+    collections::BTreeSet,
+    hash::{Hash, Hasher},
+};
 
 use rustc_hash::FxHashMap;
 
@@ -107,6 +110,16 @@ impl Exprs {
             Term::Symbol(symbol) => Some(symbol),
             _ => None,
         })
+    }
+
+    /// The arguments of all sines, cosines and tangents under `roots`.
+    pub(crate) fn angles(&self, roots: &[Expr]) -> Vec<Expr> {
+        let angle = |expr: Expr| match self.term(expr) {
+            Term::Unary(Unary::Sin | Unary::Cos | Unary::Tan, angle) => Some(angle),
+            _ => None,
+        };
+        let distinct: BTreeSet<_> = self.reachable(roots).into_iter().filter_map(angle).collect();
+        distinct.into_iter().collect()
     }
 
     fn intern(&mut self, term: Term) -> Expr {

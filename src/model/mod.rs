@@ -65,13 +65,7 @@ impl Model {
 
     /// The sum of the speeds of the arguments of all sines, cosines and tangents under `roots`.
     pub(crate) fn turning_rate(&self, exprs: &mut Exprs, roots: &[Expr]) -> Result<Expr> {
-        let angle = |expr: Expr| match exprs.term(expr) {
-            Term::Unary(Unary::Sin | Unary::Cos | Unary::Tan, angle) => Some(angle),
-            _ => None,
-        };
-        let angles: std::collections::BTreeSet<_> =
-            exprs.reachable(roots).into_iter().filter_map(angle).collect();
-        let rates = exprs.derivatives(&Vec::from_iter(angles), |e, symbol| match symbol {
+        let rates = exprs.derivatives(&exprs.angles(roots), |e, symbol| match symbol {
             Symbol::Time => e.number(1.0),
             Symbol::State(index) => self.rates[index as usize],
             _ => Expr::ZERO,

@@ -44,6 +44,11 @@ impl System {
         Ok(Self { exprs, model, jacobian, rounding, derivatives, probes, fingerprint: hasher.digest128() })
     }
 
+    /// Whether the equations have a sine, a cosine or a tangent.
+    pub(crate) fn has_angles(&self) -> bool {
+        !self.exprs.angles(&self.model.rates).is_empty()
+    }
+
     pub(crate) fn states(&self) -> usize {
         self.model.rates.len()
     }

@@ -21,21 +21,21 @@ impl Precision {
     pub(crate) fn epsilon(self) -> f64 {
         match self {
             Self::F64 => f64::EPSILON,
-            Self::Df32 => 2f64.powi(-46),
+            Self::Df32 => power_of_two(-46),
             Self::F32 => f32::EPSILON.into(),
         }
     }
 
     /// Stands for infinity, which a driver may assume never occurs. A state this large has diverged.
     pub(crate) fn huge(self) -> f64 {
-        2f64.powi(if self == Self::F64 { 996 } else { 126 })
+        power_of_two(if self == Self::F64 { 996 } else { 126 })
     }
 
     /// Below this, a number is losing digits to underflow.
     pub(crate) fn tiny(self) -> f64 {
         match self {
             Self::F64 => 1e-290,
-            Self::Df32 => 2f64.powi(-102),
+            Self::Df32 => power_of_two(-102),
             Self::F32 => f32::MIN_POSITIVE.into(),
         }
     }
@@ -44,4 +44,8 @@ impl Precision {
     pub(crate) fn holds(self, value: f64) -> bool {
         value.abs() < self.huge() && (self == Self::F64 || value == 0.0 || value.abs() >= self.tiny())
     }
+}
+
+const fn power_of_two(exponent: i64) -> f64 {
+    f64::from_bits(((1023 + exponent) as u64) << 52)
 }

@@ -5,6 +5,7 @@ pub(crate) mod columns;
 pub(crate) mod ensemble;
 mod measure;
 mod plan;
+mod planner;
 mod read;
 mod results;
 mod run;
@@ -26,7 +27,8 @@ use self::{
     columns::{Columns, Heading},
     ensemble::Ensemble,
     measure::Measurements,
-    plan::{Demands, Plan},
+    plan::Plan,
+    planner::Demands,
     run::prepare::prepare,
 };
 pub(crate) use self::{read::plot as plot_settings, run::Job};
@@ -122,7 +124,8 @@ impl Study {
                 limits::KERNEL_STATES
             )));
         }
-        backend::shader(&self.problems()[0], self.precision(), Role::Fast)
+        let problem = &self.problems()[0];
+        backend::shader(problem, self.precision(), Role::main(problem))
     }
 
     /// The same study under the step control of the papers themselves.

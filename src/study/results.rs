@@ -34,7 +34,7 @@ impl Table {
     }
 
     pub(crate) fn append(&mut self, mut next: Self) -> crate::Result<()> {
-        // Running out of memory would abort the process, and with it a Python session.
+        // Running out of memory would abort the process, which may be a Python interpreter.
         let sizes = next.at_end.iter().chain(&next.by_row).map(Vec::len);
         let mut growing =
             self.at_end.iter_mut().chain(&mut self.by_row).zip(sizes).filter(|(own, _)| !own.is_empty());

@@ -32,12 +32,12 @@ fn the_manuals_commands_print_what_it_shows() {
             if let Some(name) = name.filter(|name| name.ends_with(&format!(".{info}"))) {
                 fs::write(folder.path(name), &body).unwrap();
             }
-            for session in format!("\n{}", body.replace("\\\n> ", ""))
+            for entry in format!("\n{}", body.replace("\\\n> ", ""))
                 .split("\n$ ")
                 .skip(1)
                 .filter(|_| info == "console")
             {
-                let (command, shown) = session.split_once('\n').unwrap_or((session, ""));
+                let (command, shown) = entry.split_once('\n').unwrap_or((entry, ""));
                 let ran = folder.shell(command).ends(if shown.starts_with("error") { 2 } else { 0 }, &[]);
                 let printed = squeezed(&(ran.out + &ran.err));
                 for piece in shown.lines().flat_map(|line| line.split('…')).map(squeezed) {

@@ -4,7 +4,7 @@ mod adapters;
 mod amd;
 #[cfg(feature = "cli")]
 mod command;
-#[cfg(feature = "cli")]
+#[cfg(all(feature = "cli", unix))]
 mod docs;
 mod equations;
 mod hard_cases;

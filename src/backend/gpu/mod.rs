@@ -35,8 +35,11 @@ use crate::{
     problem::{Precision, Problem},
 };
 
-/// Kernels up to this size are bound by latency on a software adapter, so a thread takes four members.
-const SMALL_KERNEL: usize = 700;
+/// Small kernels are bound by latency on a software adapter, so a thread takes several members: as
+/// many as keep its code within this many operations, which compile in about half a second.
+const THREAD_CODE: usize = 4000;
+/// Loading and storing a slot takes as long to compile as this many operations.
+const SLOT_CODE: usize = 20;
 
 /// The engine for a precision on an adapter, which is kept with its compiled kernels.
 pub(super) fn engine(adapter: &Adapter, precision: Precision) -> Result<Arc<dyn Engine>> {
@@ -142,11 +145,12 @@ impl Processor for Gpu {
     }
 
     fn compile(&self, kernel: &Kernel) -> Result<Pipeline> {
-        let lanes = if kernel.program.cost_per_step() <= SMALL_KERNEL && kernel.is_hot {
-            self.dialect.lanes
+        let room = if kernel.is_hot {
+            THREAD_CODE / (kernel.program.size() + SLOT_CODE * kernel.real_slots)
         } else {
             1
         };
+        let lanes = 1 << room.clamp(1, self.dialect.lanes).ilog2();
         let inner = self.device.pipeline(&Shader::new(kernel, Dialect { lanes, ..self.dialect })?)?;
         // Some drivers compile at the first dispatch. One with no members keeps that out of the kernel's time.
         let (pipeline, width) = (Pipeline { inner, lanes }, WORKGROUP * lanes);

@@ -4,7 +4,7 @@
 use super::{Advance, Step, Stepper, Time};
 use crate::kernel::{
     Target,
-    graph::{Mask, Real, label},
+    graph::{Mask, Passes, Real, label, repeat},
     newton::{Effort, Newton, Verdict},
     ode::{Ode, all_finite, combine, size, zeros},
     stages::Grid,
@@ -30,25 +30,23 @@ impl StepMatrix {
         let stiffness = size(
             ode.jacobian(t, &zeros(n)).iter().flat_map(|row| (0..n).map(|state| row[state] * reach(state))),
         );
-        let mut usable = stiffness.below(MILD);
-        let column = |unit: usize| {
-            let y: Vec<_> = (0..n).map(|state| f64::from(u8::from(state == unit)).into()).collect();
-            let mut newton = Newton::new(ode, target, Effort::Fast, usable, h, &y);
-            let increment = method
-                .step(
-                    &mut newton,
-                    Step {
-                        t: Time { start: t, since: t, steps: t },
-                        h,
-                        y: &y,
-                        history: &method.first_history(ode, t, &y),
-                    },
-                )
-                .increment;
-            usable = usable & newton.verdict().solved & all_finite(&increment);
-            increment
-        };
-        Self { columns: (0..n).map(column).collect(), usable }
+        let unit = (0..n).map(|state| f64::from(u8::from(state == 0)).into()).collect();
+        // A loop, so that the solver is emitted once. The columns shift down as the unit moves on.
+        let first: ((Grid, Vec<Real>), Mask) = ((vec![zeros(n); n], unit), stiffness.below(MILD));
+        let ((columns, _), usable) =
+            repeat(Passes::UpTo(n as u32), first, |((mut columns, mut y), usable)| {
+                let mut newton = Newton::new(ode, target, Effort::Fast, usable, h, &y);
+                let (time, history) =
+                    (Time { start: t, since: t, steps: t }, method.first_history(ode, t, &y));
+                let increment =
+                    method.step(&mut newton, Step { t: time, h, y: &y, history: &history }).increment;
+                let usable = usable & newton.verdict().solved & all_finite(&increment);
+                columns.remove(0);
+                columns.push(increment);
+                y.rotate_right(1);
+                (((columns, y), usable), usable)
+            });
+        Self { columns, usable }
     }
 
     pub(in crate::kernel) fn step(&self, newton: &mut Newton<'_>, step: Step<'_>) -> Advance {

@@ -15,7 +15,8 @@ use self::{
 use super::{
     Contents, Study, StudyBuilder,
     columns::Columns,
-    plan::{Demands, Plan, SaveRule, Setting},
+    plan::{Plan, SaveRule, Setting},
+    planner::Demands,
     value::Data,
 };
 use crate::{

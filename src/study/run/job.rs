@@ -19,7 +19,7 @@ use crate::{
     backend::{Engine, Monitor, Outcome},
     kernel,
     problem::Problem,
-    study::{Study, Summary, Table, plan::Demands},
+    study::{Study, Summary, Table, planner::Demands},
 };
 
 /// Member-steps in a batch, unless the processor needs more members to be busy. A checkpoint

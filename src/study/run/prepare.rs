@@ -8,7 +8,7 @@ use crate::{
     model::Point,
     study::{
         Study,
-        plan::{Demands, Fault, Notes, Planner},
+        planner::{Demands, Fault, Notes, Planner},
     },
     text::brief,
 };
