@@ -122,6 +122,11 @@ impl Lu {
         self.inverses.iter().map(|inverse| inverse.size())
     }
 
+    /// For a real matrix without pivoting, a number with the sign of its determinant.
+    pub(super) fn orientation(&self) -> Real {
+        self.inverses.iter().fold(Real::from(1.0), |product, inverse| product * inverse.re)
+    }
+
     /// For a matrix near the identity. A small pivot alone may only mean states of unlike scales;
     /// the determinant does not depend on those.
     pub(super) fn is_singular(&self, epsilon: f64) -> Mask {

@@ -3,6 +3,9 @@
 //! The fast solver is what nearly every step runs: one unpivoted factorisation at a predicted
 //! point, and as few iterations as its test allows. It never reports a cause; a member that it
 //! gives up on passes to the careful solver, which is full Newton with pivoting and backtracking.
+//!
+//! Past a blow-up, nonlinear stage equations may still have a far root that is no solution. The
+//! model then grows there much faster than a step can follow, so such a root is refused.
 
 use super::{
     Target,
@@ -56,6 +59,8 @@ pub(super) struct Newton<'a> {
     verdict: Verdict,
     /// The sums of the sizes of the fast solver's inverse pivots, and of its pivots.
     pivots: [Real; 2],
+    /// The least of its matrices' orientations.
+    orientation: Option<Real>,
     target: Target,
     /// The members whose stages are wanted.
     active: Mask,
@@ -88,6 +93,7 @@ impl<'a> Newton<'a> {
             effort,
             verdict: Verdict::good(),
             pivots: [Real::zero(); 2],
+            orientation: None,
             target,
             active,
             negligible,
@@ -100,7 +106,8 @@ impl<'a> Newton<'a> {
         // A tiny pivot ruins an unpivoted solve, and a huge one makes any update look converged.
         let bound = self.target.precision.epsilon().powf(-0.3);
         let trusted = self.pivots[0].below(bound) & self.pivots[1].below(bound * bound);
-        Verdict { solved: self.verdict.solved & trusted, ..self.verdict }
+        let reversed = self.orientation.map_or(false.into(), |least| least.below(0.0));
+        Verdict { solved: self.verdict.solved & trusted & !reversed, ..self.verdict }
     }
 
     /// Counts in solves that were made elsewhere.
@@ -149,6 +156,11 @@ impl<'a> Newton<'a> {
 
         self.pivots[0] =
             self.pivots[0] + factors.parts().into_iter().flat_map(|lu| lu.inverse_sizes()).sum::<Real>();
+        // Coupled stages seldom converge to a far root without the careful solver, and lack the registers.
+        if stages.len() == 1 && ode.jacobian_depends_on_state() {
+            self.orientation =
+                self.orientation.into_iter().chain([factors.parts()[0].orientation()]).reduce(Real::min);
+        }
         if ode.jacobian_has_poles() {
             self.pivots[1] =
                 self.pivots[1] + factors.parts().into_iter().flat_map(|lu| lu.pivot_sizes()).sum::<Real>();
@@ -283,7 +295,9 @@ impl<'a> Newton<'a> {
             (next, open)
         });
         let Verdict { solved, singular, not_finite } = last.verdict;
-        (last.k, Verdict { solved, singular, not_finite: not_finite & !solved })
+        let spurious =
+            if ode.jacobian_depends_on_state() { stages.outruns_step(ode, &last.k) } else { false.into() };
+        (last.k, Verdict { solved: solved & !spurious, singular, not_finite: not_finite & !solved })
     }
 }
 

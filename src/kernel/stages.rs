@@ -8,11 +8,11 @@
 use nalgebra::DMatrix;
 
 use super::{
-    graph::Real,
+    graph::{Mask, Real},
     lu::{Entry, Lu},
     ode::{Ode, combine, zeros},
 };
-use crate::numeric::{Mode, modes};
+use crate::numeric::{Mode, mean_eigenvalue, modes};
 
 /// One vector for each stage, or the rows of a matrix.
 pub(super) type Grid = Vec<Vec<Real>>;
@@ -102,6 +102,26 @@ impl Stages {
         (0..self.len())
             .map(|i| (0..ode.structure.source.len()).map(|index| state(i, index)).collect())
             .collect()
+    }
+
+    /// Whether, at any stage, a mode grows so fast that a single stage of their mean weight would
+    /// be past its pole.
+    pub(super) fn outruns_step(&self, ode: &Ode<'_>, k: &Grid) -> Mask {
+        let weight = mean_eigenvalue(&self.shape);
+        let coupling =
+            self.scaling.iter().map(|&(factor, power)| vec![vec![factor * weight.powi(power)]]).collect();
+        let single = Self {
+            times: vec![Real::zero()],
+            base: Grid::new(),
+            coupling,
+            scaling: Vec::new(),
+            shape: DMatrix::identity(1, 1),
+        };
+        Mask::any(self.times.iter().zip(self.states(ode, k)).map(|(&t, y)| {
+            Factors::new(ode, &single, |_| ode.finite_jacobian(t, &y), usize::MAX, false).parts()[0]
+                .orientation()
+                .below(0.0)
+        }))
     }
 
     /// f(Y) − K.

@@ -47,3 +47,8 @@ pub(crate) fn modes(matrix: &DMatrix<f64>) -> Option<Vec<Mode>> {
     }
     identity.is_identity(1e-9).then_some(found)
 }
+
+/// The geometric mean of the eigenvalues' sizes, with the sign of their sum.
+pub(crate) fn mean_eigenvalue(matrix: &DMatrix<f64>) -> f64 {
+    matrix.determinant().abs().powf(1.0 / matrix.nrows() as f64).copysign(matrix.trace())
+}

@@ -7,7 +7,7 @@ mod wide;
 
 pub(crate) use self::{
     chebyshev::Chebyshev,
-    eigen::{Mode, modes},
+    eigen::{Mode, mean_eigenvalue, modes},
     polynomial::{Polynomial, complex_roots},
     wide::{Wide, WideMatrix, cos, narrow, sinc, solve, wide},
 };

@@ -253,3 +253,27 @@ fn a_value_that_is_not_a_number_fails_its_member_through_any_function() {
         }
     }
 }
+
+#[test]
+fn a_blow_up_is_not_stepped_over_to_a_far_root() {
+    // Every one of these solutions is infinite before t = 1.9.
+    let study = released("x'' = x^3").initial("x", Value::range(1.0, 3.0, 200)).end(4).steps(40).frequency(0);
+    for device in Device::all() {
+        let results = device.run(&study.clone().method([
+            "midpoint",
+            "dirk3q6",
+            "dirk4q8",
+            "sfb",
+            "am6",
+            "tirk3",
+            "mirkn",
+            "tsrk4a",
+            "tirk-gauss2",
+        ]));
+        let passed: std::collections::BTreeSet<_> = (0..results.len())
+            .filter(|&member| !results.status(member).is_failure())
+            .map(|member| results.method(member).name())
+            .collect();
+        assert!(passed.is_empty(), "{device:?}: {passed:?}");
+    }
+}

@@ -1,10 +1,10 @@
 //! df32 and f32, on every adapter.
 
-use inphase::{Backend, Family, Precision, Status, Study, StudyBuilder, Validator, Verdict};
+use inphase::{Backend, Precision, Status, Study, StudyBuilder, Validator, Verdict};
 
 use crate::{
     papers::validate,
-    support::{Device, FAMILIES, close, column, distance, first, refused, released},
+    support::{Device, FAMILIES, close, column, distance, first, in_repository, refused, released},
 };
 
 fn pendulum() -> StudyBuilder {
@@ -49,16 +49,24 @@ fn measurements_have_the_digits_of_df32() {
 
 #[test]
 fn df32_reproduces_table_7_1() {
+    let study = Study::builder("y' = 5*z\nz' = -5*y")
+        .initial("y", 1)
+        .initial("z", 0)
+        .end("1001*pi/10")
+        .precision(Precision::Df32);
+    let study =
+        study.method(["norsett", "crouzeix", "dirk3q6", "dirk4q8"]).steps([8008, 16_016, 32_032, 64_064]);
+    let table = std::fs::read_to_string(in_repository("src/papers/tables/dirk.csv")).unwrap();
     for device in Device::shaders(Precision::Df32) {
-        let validation = validate(device, Validator::new().family(Family::Dirk).precision(Precision::Df32));
-        let cells: Vec<_> =
-            validation.cells.iter().filter(|cell| cell.table == "7.1" && cell.quantity == "sd").collect();
-        assert_eq!(cells.len(), 16);
-        for cell in cells {
-            let (found, expected) = (cell.computed.unwrap(), cell.expected.unwrap());
+        let results = device.solve(&study);
+        for (member, (y, steps)) in column(&results, "y").iter().zip(column(&results, "steps")).enumerate() {
+            let start = format!("7.1,{},N={steps},sd,", results.method(member));
+            let cell = table.lines().find_map(|line| line.strip_prefix(&start)).unwrap();
+            let (found, expected) =
+                (-y.abs().log10(), cell.split(',').nth(1).unwrap().parse::<f64>().unwrap());
             assert!(
                 if expected <= 7.5 { (found - expected).abs() <= 0.05 } else { found >= 9.0 },
-                "{device:?}: {cell:?}"
+                "{device:?}: {start}{cell} gave {found}"
             );
         }
     }

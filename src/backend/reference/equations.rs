@@ -5,7 +5,8 @@ use std::cell::RefCell;
 use nalgebra::{DMatrix, DVector};
 
 use crate::{
-    model::{Point, Program},
+    model::{Point, Program, Symbol},
+    numeric::mean_eigenvalue,
     problem::{Precision, Status, System},
 };
 
@@ -15,6 +16,7 @@ pub(super) struct Programs {
     rates: Program,
     jacobian: Program,
     rounding: Program,
+    is_nonlinear: bool,
 }
 
 impl Programs {
@@ -24,6 +26,10 @@ impl Programs {
             rates: program(&system.model.rates),
             jacobian: program(&system.jacobian),
             rounding: program(&system.rounding),
+            is_nonlinear: system
+                .exprs
+                .symbols(&system.jacobian)
+                .any(|symbol| matches!(symbol, Symbol::State(_))),
         }
     }
 }
@@ -100,6 +106,7 @@ impl<'a> Equations<'a> {
         let (mut anchor, mut anchor_excess, mut failure) = (k.clone(), f64::INFINITY, Status::NewtonFailed);
         for iteration in 0..60 {
             let (mut residual, mut noise, mut matrix) = (-&k, k.abs(), DMatrix::identity(s * n, s * n));
+            let mut jacobians = Vec::new();
             for i in 0..s {
                 let y = (0..s).fold(origin[i].clone(), |y, j| y + k.rows(j * n, n) * w[(i, j)]);
                 let magnitudes =
@@ -109,7 +116,8 @@ impl<'a> Equations<'a> {
                 own_residual += self.f(times[i], &y);
                 own_noise += self.rounding(times[i], &y, &magnitudes);
                 let mut own_rows = matrix.rows_mut(i * n, n);
-                own_rows -= w.row(i).kronecker(&self.jacobian(times[i], &y));
+                jacobians.push(self.jacobian(times[i], &y));
+                own_rows -= w.row(i).kronecker(&jacobians[i]);
             }
             let leak = if iteration >= 6 { f64::EPSILON * noise.sum() } else { 0.0 };
             let over = |residual: f64, noise: f64| {
@@ -133,7 +141,12 @@ impl<'a> Equations<'a> {
             (anchor, anchor_excess) = (k.clone(), excess);
             k += factors.solve(&residual).ok_or(Status::Singular)?;
             if excess == 0.0 {
-                return Ok(unstack(&k, n));
+                // A far root past a blow-up has a mode that grows too fast for the step.
+                let outruns = |jacobian: &DMatrix<f64>| {
+                    (DMatrix::identity(n, n) - jacobian * mean_eigenvalue(w)).determinant() < 0.0
+                };
+                let is_spurious = self.programs.is_nonlinear && jacobians.iter().any(outruns);
+                return if is_spurious { Err(Status::NewtonFailed) } else { Ok(unstack(&k, n)) };
             }
         }
         Err(failure)
