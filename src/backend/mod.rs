@@ -11,8 +11,7 @@ mod sliced;
 
 pub(crate) use self::{
     batch::{Batch, Outcome, Place, Rows, Run, Saved, Saves},
-    choice::{Chosen, Demand, GET_AN_ADAPTER, choose},
-    cpu::description as cpu_description,
+    choice::{Chosen, Demand, choose},
     gpu::{adapters, shader},
     monitor::Monitor,
 };
@@ -21,6 +20,8 @@ pub use self::{
     gpu::{Adapter, Shader},
     monitor::Timings,
 };
+#[cfg(feature = "cli")]
+pub(crate) use self::{choice::GET_AN_ADAPTER, cpu::description as cpu_description};
 use crate::{Result, problem::Problem};
 
 /// The members that a batch should have.

@@ -1,6 +1,6 @@
 //! From a recorded graph to nested lists of statements, without what no store depends on.
 
-use super::{Id, Kind, Node, Op, Passes, builder::Builder};
+use super::{Id, Node, Op, Passes, builder::Builder};
 use crate::model::{Binary, Unary};
 
 #[derive(Debug)]
@@ -121,10 +121,11 @@ impl Program {
 
     /// The additions, multiplications, divisions, roots and function calls in one step, if every
     /// inner loop makes the fewest passes it can.
+    #[cfg(feature = "cli")]
     pub(crate) fn arithmetic_per_step(&self) -> usize {
         self.per_step(&self.body, false, &|node| match node.op {
             Op::Unary(Unary::Abs, _) | Op::Binary(Binary::Min | Binary::Max, ..) => 0,
-            Op::Unary(..) | Op::Binary(..) => usize::from(node.kind == Kind::Real),
+            Op::Unary(..) | Op::Binary(..) => 1,
             _ => 0,
         })
     }

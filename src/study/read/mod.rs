@@ -21,7 +21,7 @@ use super::{
 };
 use crate::{
     Error, Result, limits,
-    method::{Method, control::Rules},
+    method::control::Rules,
     model::{Equations, Expr, Scope, Symbol, plain_primes},
     problem::{Gauge, System},
     text::listing,
@@ -122,7 +122,7 @@ fn root(builder: &StudyBuilder) -> Result<Section<'_>> {
 impl StudyBuilder {
     /// The methods that the text defines, and then those that it lists. It need be no whole study.
     #[cfg(feature = "cli")]
-    pub(crate) fn methods(&self) -> Result<Vec<Method>> {
+    pub(crate) fn methods(&self) -> Result<Vec<crate::Method>> {
         let read = || {
             let root = root(self)?;
             let own = solve::own_methods(&root, &mut Scope::default())?;
