@@ -1,6 +1,7 @@
 //! The `gpu` back end: kernels as WGSL compute shaders, run through wgpu.
 
 mod adapter;
+mod conveyor;
 mod device;
 mod library;
 mod self_test;
@@ -48,7 +49,10 @@ pub(super) fn engine(adapter: &Adapter, precision: Precision) -> Result<Arc<dyn 
     let lanes = if device.software && precision != Precision::Df32 { 4 } else { 1 };
     let mut engines = device.engines.lock().unwrap_or_else(PoisonError::into_inner);
     let new = || -> Arc<dyn Engine> {
-        Arc::new(Sliced::new(Gpu::with_dialect(device.clone(), Dialect { precision, lanes, guard })))
+        Arc::new(Sliced::new(Gpu::with_dialect(
+            device.clone(),
+            Dialect { lanes, ..Dialect::plain(precision, guard) },
+        )))
     };
     Ok(engines.entry(precision).or_insert_with(new).clone())
 }
@@ -56,7 +60,7 @@ pub(super) fn engine(adapter: &Adapter, precision: Precision) -> Result<Arc<dyn 
 /// The shader that a hardware GPU would get.
 pub(crate) fn shader(problem: &Problem, precision: Precision, role: Role) -> Result<Shader> {
     let kernel = Kernel::build(problem, Target { precision, skips_branches: true }, role)?;
-    Shader::new(&kernel, Dialect { precision, lanes: 1, guard: Guard::Xor })
+    Shader::new(&kernel, Dialect::plain(precision, Guard::Xor))
 }
 
 struct Gpu {
@@ -82,7 +86,7 @@ struct Buffers {
 
 impl Gpu {
     fn with_dialect(device: Arc<Device>, dialect: Dialect) -> Self {
-        Self { device, dialect }
+        Self { dialect: Dialect { conveys: device.llvmpipe, ..dialect }, device }
     }
 
     fn real_bytes(&self) -> usize {

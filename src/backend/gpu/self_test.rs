@@ -28,7 +28,7 @@ pub(super) fn first_sound(passes: impl Fn(Guard) -> bool) -> Option<Guard> {
 }
 
 pub(super) fn passes(device: &Arc<Device>, guard: Guard) -> bool {
-    let gpu = Gpu::with_dialect(device.clone(), Dialect { precision: Precision::Df32, lanes: 1, guard });
+    let gpu = Gpu::with_dialect(device.clone(), Dialect::plain(Precision::Df32, guard));
     passes_on(&gpu)
 }
 

@@ -9,7 +9,7 @@ use crate::{
 };
 
 fn gpu(adapter: &Adapter, precision: Precision, guard: Guard) -> Gpu {
-    Gpu::with_dialect(adapter.device().unwrap(), Dialect { precision, lanes: 1, guard })
+    Gpu::with_dialect(adapter.device().unwrap(), Dialect::plain(precision, guard))
 }
 
 /// The value as the precision holds it.
@@ -140,10 +140,8 @@ fn the_self_test_fails_where_the_low_parts_are_lost() {
 fn a_lost_device_is_an_error_and_not_a_result() {
     for adapter in testing::adapters(Precision::F64) {
         let device = Arc::new(Device::open(adapter).unwrap());
-        let engine = Sliced::new(Gpu::with_dialect(
-            device.clone(),
-            Dialect { precision: Precision::F64, lanes: 1, guard: Guard::Xor },
-        ));
+        let engine =
+            Sliced::new(Gpu::with_dialect(device.clone(), Dialect::plain(Precision::F64, Guard::Xor)));
         let (problem, batch) = testing::job("method = 'dirk3q6'\nsteps = 10", "");
         engine.run(&problem, &batch, &Monitor::default()).unwrap();
         device.device.destroy();

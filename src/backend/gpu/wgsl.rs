@@ -2,7 +2,10 @@
 
 use std::fmt::Write;
 
-use super::library::{self, Guard};
+use super::{
+    conveyor::Conveyor,
+    library::{self, Guard},
+};
 use crate::{
     Error, Result,
     kernel::{
@@ -24,10 +27,20 @@ pub(crate) struct Dialect {
     /// Members in a thread: 1, 2 or 4. Only 1 in df32.
     pub lanes: usize,
     pub guard: Guard,
+    /// Whether a large state is loaded and stored by a [`Conveyor`].
+    pub conveys: bool,
+}
+
+impl Dialect {
+    /// What a hardware GPU gets.
+    pub(super) fn plain(precision: Precision, guard: Guard) -> Self {
+        Self { precision, lanes: 1, guard, conveys: false }
+    }
 }
 
 pub(super) fn emit(kernel: &Kernel, dialect: Dialect) -> Result<String> {
-    let Dialect { precision, lanes, guard } = dialect;
+    let Dialect { precision, lanes, guard, conveys } = dialect;
+    let conveyor = conveys.then(|| Conveyor::of(&kernel.program)).flatten();
     let size = kernel.program.size() * if precision == Precision::Df32 { 8 } else { 1 };
     if size > limits::SHADER_OPERATIONS {
         let message = format!("the shader would pass the limit of {} operations", limits::SHADER_OPERATIONS);
@@ -38,12 +51,15 @@ pub(super) fn emit(kernel: &Kernel, dialect: Dialect) -> Result<String> {
     let mut emitter = Emitter {
         program: &kernel.program,
         dialect,
+        conveyor: conveyor.as_ref(),
         row_slots: kernel.row_slots,
         code: String::new(),
         depth: 1,
         label: 0,
     };
+    conveyor.iter().flat_map(Conveyor::loading).for_each(|line| emitter.line(&line));
     emitter.block(&kernel.program.body);
+    conveyor.iter().flat_map(Conveyor::storing).for_each(|line| emitter.line(&line));
 
     let vector = |scalar: &str| if lanes == 1 { scalar.to_owned() } else { format!("vec{lanes}<{scalar}>") };
     let (enable, number) = match precision {
@@ -68,6 +84,7 @@ pub(super) fn emit(kernel: &Kernel, dialect: Dialect) -> Result<String> {
 struct Emitter<'a> {
     program: &'a Program,
     dialect: Dialect,
+    conveyor: Option<&'a Conveyor>,
     row_slots: usize,
     code: String,
     depth: usize,
@@ -174,20 +191,27 @@ impl Emitter<'_> {
         }
         let (buffer, row_slots) =
             if node.kind == Kind::Real { ("reals", self.row_slots) } else { ("counts", count::ROW_SLOTS) };
+        let cell = |slot: u32| {
+            let held = self
+                .conveyor
+                .filter(|_| node.kind == Kind::Real)
+                .and_then(|conveyor| conveyor.variable(slot));
+            held.unwrap_or_else(|| format!("{buffer}[place({slot}u, thread)]"))
+        };
         let row_cell = |row: &str, slot: u32, lane: usize| {
             format!("row_{buffer}[row_place({row}, {row_slots}u, {slot}u, thread, {lane}u)]")
         };
         let operands: Vec<_> = node.op.operands().collect();
         let lines = match node.op {
             Op::Store(slot, value) => {
-                vec![format!("{buffer}[place({slot}u, thread)] = {};", self.name(value))]
+                vec![format!("{} = {};", cell(slot), self.name(value))]
             }
             Op::StoreRow { slot, .. } => self.by_lane(&operands, |lane, x| {
                 format!("if {} {{ {} = {}; }}", x[2], row_cell(&x[0], slot, lane), x[1])
             }),
             op => {
                 let value = match op {
-                    Op::Load(slot) => format!("{buffer}[place({slot}u, thread)]"),
+                    Op::Load(slot) => cell(slot),
                     Op::LoadRow { slot, .. } => Self::gathered(
                         node.kind,
                         self.by_lane(&operands, |lane, x| row_cell(&x[0], slot, lane)),

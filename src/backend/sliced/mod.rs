@@ -97,6 +97,8 @@ impl<P: Processor> Sliced<P> {
         let compile = || {
             let kernel = Kernel::build(problem, self.processor.target(), role)?;
             let (once, each) = kernel.program.worst_passes();
+            // Loading and storing the state may take loops too, of fewer passes than it has slots.
+            let once = once + kernel.real_slots as u64;
             // Eight threads share the limit, and those that save rows may each wait for all the others.
             let sharing = if problem.saving == Saving::EndOnly { 1 } else { 8 };
             let longest = self
