@@ -122,6 +122,11 @@ impl Lu {
         self.inverses.iter().map(|inverse| inverse.size())
     }
 
+    /// The only entry of a real matrix of one row.
+    pub(super) fn scalar(&self) -> Option<Real> {
+        (self.rows.len() == 1).then(|| self.rows[0][0].re)
+    }
+
     /// For a real matrix without pivoting, a number with the sign of its determinant.
     pub(super) fn orientation(&self) -> Real {
         self.inverses.iter().fold(Real::from(1.0), |product, inverse| product * inverse.re)

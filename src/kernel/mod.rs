@@ -7,6 +7,7 @@ pub(crate) mod layout;
 mod lu;
 mod newton;
 mod ode;
+mod pivots;
 mod stages;
 mod step;
 mod watch;

@@ -11,6 +11,7 @@ use super::{
     Target,
     graph::{Mask, Passes, Real, bundle, repeat, repeat_if},
     ode::{At, Ode, finite_or_zero, size, zeros},
+    pivots::Pivots,
     stages::{Factors, Grid, Stages, zip_with},
 };
 use crate::problem::Precision;
@@ -57,10 +58,7 @@ pub(super) struct Newton<'a> {
     pub ode: &'a Ode<'a>,
     pub effort: Effort,
     verdict: Verdict,
-    /// The sums of the sizes of the fast solver's inverse pivots, and of its pivots.
-    pivots: [Real; 2],
-    /// The least of its matrices' orientations.
-    orientation: Option<Real>,
+    pivots: Pivots,
     target: Target,
     /// The members whose stages are wanted.
     active: Mask,
@@ -92,8 +90,7 @@ impl<'a> Newton<'a> {
             ode,
             effort,
             verdict: Verdict::good(),
-            pivots: [Real::zero(); 2],
-            orientation: None,
+            pivots: Pivots::none(),
             target,
             active,
             negligible,
@@ -103,11 +100,7 @@ impl<'a> Newton<'a> {
 
     /// How the solves so far have gone.
     pub(super) fn verdict(&self) -> Verdict {
-        // A tiny pivot ruins an unpivoted solve, and a huge one makes any update look converged.
-        let bound = self.target.precision.epsilon().powf(-0.3);
-        let trusted = self.pivots[0].below(bound) & self.pivots[1].below(bound * bound);
-        let reversed = self.orientation.map_or(false.into(), |least| least.below(0.0));
-        Verdict { solved: self.verdict.solved & trusted & !reversed, ..self.verdict }
+        Verdict { solved: self.verdict.solved & self.pivots.are_sound(self.target.precision), ..self.verdict }
     }
 
     /// Counts in solves that were made elsewhere.
@@ -154,16 +147,10 @@ impl<'a> Newton<'a> {
             false,
         );
 
-        self.pivots[0] =
-            self.pivots[0] + factors.parts().into_iter().flat_map(|lu| lu.inverse_sizes()).sum::<Real>();
         // Coupled stages seldom converge to a far root without the careful solver, and lack the registers.
-        if stages.len() == 1 && ode.jacobian_depends_on_state() {
-            self.orientation =
-                self.orientation.into_iter().chain([factors.parts()[0].orientation()]).reduce(Real::min);
-        }
-        if ode.jacobian_has_poles() {
-            self.pivots[1] =
-                self.pivots[1] + factors.parts().into_iter().flat_map(|lu| lu.pivot_sizes()).sum::<Real>();
+        let oriented = stages.len() == 1 && ode.jacobian_depends_on_state();
+        for lu in factors.parts() {
+            self.pivots.include(lu, oriented, ode.jacobian_has_poles());
         }
 
         let update = |k: &Grid| factors.solve(&stages.residual(ode, &stages.states(ode, k), k));
