@@ -16,7 +16,7 @@ use crate::{
         control::{Rules, Tirk3Step, tirk3},
         tirk::Tirk,
     },
-    model::{Binary, Unary},
+    model::Binary,
     numeric::{Chebyshev, narrow, wide},
 };
 
@@ -114,7 +114,7 @@ impl Tirk3 {
     /// sin νx and cos νx.
     fn slope_at(&self, nu: Real, x: Real, slopes: &Grid) -> Vec<Real> {
         let (c, half) = (&self.classical.c, nu.max(1e-9) * 0.5);
-        let sine = |gap: Real| (half * gap).unary(Unary::Sin);
+        let sine = |gap: Real| self.sine(half * gap);
         let node_gap = |j: usize, l: usize| sine((c[j] - c[l]).abs().into()) * (c[j] - c[l]).signum();
         let weight = |j: usize| {
             (0..3)
@@ -122,6 +122,18 @@ impl Tirk3 {
                 .fold(Real::from(1.0), |product, l| product * (sine(x - c[l]) * (1.0 / node_gap(j, l))))
         };
         combine(&zeros(slopes[0].len()), &[0, 1, 2].map(weight), slopes)
+    }
+
+    /// The sine of an angle within `reach`. Its series is a third of the code of a general sine.
+    fn sine(&self, angle: Real) -> Real {
+        let terms = std::iter::successors(Some((1, 1.0)), |&(power, term): &(i32, f64)| {
+            Some((power + 2, -term / f64::from((power + 1) * (power + 2))))
+        });
+        let shows = |&(power, term): &(i32, f64)| {
+            term.abs() * self.reach.powi(power) > self.demands.precision.epsilon() / 4.0
+        };
+        let (terms, square): (Vec<_>, _) = (terms.take_while(shows).collect(), angle * angle);
+        angle * terms.iter().rev().fold(Real::zero(), |sum, &(_, term)| sum * square + term)
     }
 
     fn largest_size(&self) -> Real {
