@@ -16,8 +16,8 @@ fn advance(thread: u32) {
     // this member's inputs
     let v0 = reals[place(3u, thread)];
     let v2 = reals[place(1u, thread)];
-    let v12 = reals[place(5u, thread)];
-    let v13 = reals[place(6u, thread)];
+    let v11 = reals[place(5u, thread)];
+    let v12 = reals[place(6u, thread)];
     let n16 = counts[place(2u, thread)];
     let n17 = counts[place(3u, thread)];
     let v20 = reals[place(7u, thread)];
@@ -52,8 +52,8 @@ fn advance(thread: u32) {
     let v415 = v2 * 0.6283765461406494lf;
     let v416 = v2 * 0.3716234538593506lf;
     var kept38 = n17;
-    var kept42 = v12;
-    var kept43 = v13;
+    var kept42 = v11;
+    var kept43 = v12;
     var kept44 = v28;
     var kept45 = v29;
     var kept46 = v30;

@@ -16,12 +16,12 @@ fn advance(thread: u32) {
     // this member's inputs
     let v0 = reals[place(3u, thread)];
     let v2 = reals[place(1u, thread)];
-    let v17 = reals[place(5u, thread)];
-    let v18 = reals[place(6u, thread)];
+    let v16 = reals[place(5u, thread)];
+    let v17 = reals[place(6u, thread)];
     let v19 = v0 * v0;
-    let v21 = v17 * v19;
-    let v23 = v17 * v17;
-    let v24 = v17 * v23;
+    let v21 = v16 * v19;
+    let v23 = v16 * v16;
+    let v24 = v16 * v23;
     let v25 = v21 + v24;
     let v26 = -v25;
     let n29 = counts[place(2u, thread)];
@@ -60,8 +60,8 @@ fn advance(thread: u32) {
     let v359 = v2 * (-0.20833333333333334lf);
     let v360 = v2 * 0.041666666666666664lf;
     var kept47 = n30;
-    var kept51 = v17;
-    var kept52 = v18;
+    var kept51 = v16;
+    var kept52 = v17;
     var kept53 = v39;
     var kept54 = v40;
     var kept55 = v41;

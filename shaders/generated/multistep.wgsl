@@ -16,8 +16,8 @@ fn advance(thread: u32) {
     // this member's inputs
     let v0 = reals[place(3u, thread)];
     let v2 = reals[place(1u, thread)];
-    let v14 = reals[place(5u, thread)];
-    let v15 = reals[place(6u, thread)];
+    let v13 = reals[place(5u, thread)];
+    let v14 = reals[place(6u, thread)];
     let v16 = v0 * v0;
     let n26 = counts[place(2u, thread)];
     let n27 = counts[place(3u, thread)];
@@ -49,8 +49,8 @@ fn advance(thread: u32) {
     let v110 = v2 * 0.3298611111111111lf;
     let v113 = v110 * v110;
     var kept46 = n27;
-    var kept50 = v14;
-    var kept51 = v15;
+    var kept50 = v13;
+    var kept51 = v14;
     var kept52 = v30;
     var kept53 = v31;
     var kept54 = v32;

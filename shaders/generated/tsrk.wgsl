@@ -16,8 +16,8 @@ fn advance(thread: u32) {
     // this member's inputs
     let v0 = reals[place(3u, thread)];
     let v2 = reals[place(1u, thread)];
-    let v14 = reals[place(5u, thread)];
-    let v15 = reals[place(6u, thread)];
+    let v13 = reals[place(5u, thread)];
+    let v14 = reals[place(6u, thread)];
     let n19 = counts[place(2u, thread)];
     let n20 = counts[place(3u, thread)];
     let v23 = reals[place(7u, thread)];
@@ -57,8 +57,8 @@ fn advance(thread: u32) {
     let v315 = v2 * 0.5927193358580869lf;
     let v316 = v2 * 0.4574942874695321lf;
     var kept34 = n20;
-    var kept38 = v14;
-    var kept39 = v15;
+    var kept38 = v13;
+    var kept39 = v14;
     var kept40 = v23;
     var kept41 = v24;
     var kept42 = v25;

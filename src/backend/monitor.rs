@@ -32,6 +32,7 @@ pub(crate) struct Monitor {
     /// The members of all batches begun. Steps to saved times would count them again.
     begun: AtomicU64,
     timings: Mutex<Timings>,
+    compiling_since: Mutex<Option<Instant>>,
 }
 
 impl Monitor {
@@ -65,6 +66,21 @@ impl Monitor {
 
     pub(crate) fn record(&self, change: impl FnOnce(&mut Timings)) {
         change(&mut self.timings.lock().unwrap_or_else(PoisonError::into_inner));
+    }
+
+    /// Does `work` as a compilation.
+    pub(crate) fn compile<T>(&self, work: impl FnOnce() -> T) -> T {
+        let since = || self.compiling_since.lock().unwrap_or_else(PoisonError::into_inner);
+        *since() = Some(Instant::now());
+        let result = self.time(|timings| &mut timings.compile, work);
+        *since() = None;
+        result
+    }
+
+    /// How long the compilation that is under way has taken.
+    pub(crate) fn compiling_for(&self) -> Duration {
+        let since = *self.compiling_since.lock().unwrap_or_else(PoisonError::into_inner);
+        since.map_or(Duration::ZERO, |since| since.elapsed())
     }
 
     /// Does `work`, and adds its time to one `part` of the timings.

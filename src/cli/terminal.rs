@@ -10,14 +10,22 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::{Error, Result};
 
+const GRACE: Duration = Duration::from_secs(5);
+
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
-/// Lets the first Ctrl-C or termination end the run in good order, and the second at once.
+/// Lets the first Ctrl-C or termination end the run in good order, and the second at once. A
+/// driver that is compiling cannot be stopped, so the first waits only so long.
 pub(super) fn catch_interrupts() {
     let _ = ctrlc::set_handler(|| {
         if INTERRUPTED.swap(true, Relaxed) {
             std::process::exit(1);
         }
+        std::thread::spawn(|| {
+            std::thread::sleep(GRACE);
+            let _ = writeln!(io::stderr(), "error: interrupted");
+            std::process::exit(1);
+        });
     });
 }
 

@@ -168,8 +168,14 @@ fn truncate(mut terms: Vec<(Real, Real)>, fallback: (Real, Real)) -> (Vec<(Real,
         let Some(&next) = sizes.get(k + 1) else { return last };
         let last_but_one = next.is_finite().select(next.at_most(sizes[k]), last);
         let Some(&further) = sizes.get(k + 2) else { return last_but_one };
-        let converges = further.at_most(next) & (next.at_most(sizes[k]) | next_is_sound);
-        let stands_out = (sizes[k] * (further / next)).above(next * Interpolation::CLEARANCE);
+        let crests = next_is_sound & next.at_most(sizes[k] * (2.0 * Interpolation::CLEARANCE));
+        let converges = further.at_most(next) & (next.at_most(sizes[k]) | crests);
+        let clears = |near: Real, far: Real| (sizes[k] * (far / near)).above(near * Interpolation::CLEARANCE);
+        let by_pairs = sizes.get(k + 3..k + 5).map_or(false.into(), |last| {
+            (last[0] + last[1]).is_finite() & clears(next + further, last[0] + last[1])
+        });
+        let steady = further.at_most(sizes[k] * Interpolation::BURST);
+        let stands_out = steady & clears(next, further) | !steady & by_pairs;
         further.is_finite().select(converges | stands_out, last_but_one)
     };
     let mut sound = vec![Mask::from(false); sizes.len() + 1];

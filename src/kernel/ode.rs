@@ -99,6 +99,10 @@ impl Ode<'_> {
                 Term::Symbol(Symbol::Tangent(index)) => at.tangent[index as usize],
                 Term::Symbol(Symbol::Parameter(index)) => self.parameters[index as usize],
                 Term::Neg(a) => -values[&a],
+                // WGSL leaves a negative root open, and drivers turn its square into a size.
+                Term::Unary(Unary::Sqrt, a) => {
+                    values[&a].below(0.0).select(f64::NAN.into(), values[&a].sqrt())
+                }
                 Term::Unary(function, a) => values[&a].unary(function),
                 Term::Binary(function @ (Binary::Min | Binary::Max), a, b) => {
                     // A device's min and max drop a NaN, which must instead fail the member.

@@ -6,11 +6,11 @@ use super::{
     Target,
     graph::{Mask, Passes, Real, bundle, label, repeat, when},
     interpolant::{Interpolant, Span},
-    ode::{At, Ode, all_finite, combine, zeros},
+    ode::{At, Ode, all_finite, combine, finite_or_zero, size, zeros},
 };
 use crate::{
     model::Expr,
-    problem::{Gauge, Interpolation, Phase, Probes, Signal, Stop},
+    problem::{Bend, Gauge, Interpolation, Phase, Probes, Signal, Stop},
 };
 
 pub(super) struct Watch<'a> {
@@ -20,6 +20,8 @@ pub(super) struct Watch<'a> {
     pub target: Target,
     /// The time gone by at which measurements begin.
     pub after: Real,
+    /// Under step control, the relative and the absolute tolerance.
+    pub tolerances: [Real; 2],
 }
 
 /// What looking into a step has found.
@@ -68,7 +70,8 @@ impl Watch<'_> {
         }
         label("measurements");
         let begin = (self.after - gone) / span.h.abs();
-        let needed = if self.probes.stop.is_some() { taken } else { taken & begin.below(1.0) };
+        let from_the_start = self.probes.stop.is_some() || self.probes.bends().is_some();
+        let needed = if from_the_start { taken } else { taken & begin.below(1.0) };
         when(needed, nothing, &(span.t, (span.from.clone(), span.to.clone())), |findings, (t, (from, to))| {
             let curve = Interpolant::new(
                 self.ode,
@@ -93,7 +96,7 @@ impl Watch<'_> {
                 Findings { tallies, stopped: findings.stopped | stopped, fraction, y: findings.y }
             };
             let panels = self.interpolation.panels;
-            let findings = if panels == 1 {
+            let mut findings = if panels == 1 {
                 look(findings, Real::zero(), 1.0.into())
             } else {
                 let edge = |panel: Real| panel / f64::from(panels);
@@ -102,6 +105,10 @@ impl Watch<'_> {
                 };
                 repeat(Passes::UpTo(panels), (findings, Real::zero()), pass).0
             };
+            if let Some((bends, first)) = self.probes.bends() {
+                let updated = self.follow(&curve, bends, span.h, &findings.tallies[first + 1..]);
+                findings.tallies.splice(first.., updated);
+            }
             if self.probes.stop.is_none() {
                 return findings;
             }
@@ -131,6 +138,7 @@ impl Watch<'_> {
                     combine(own, &[h.abs()], &[self.integrate(curve, integrands, kinks, window)])
                 }
                 Gauge::Coarseness => vec![curve.is_coarse.select(1.0.into(), own[0])],
+                Gauge::Bends(_) => own.to_vec(),
                 Gauge::Crossings(expr) => {
                     // Upward in time is downward in a backward run.
                     let direction = h.above(0.0).select(Real::from(1.0), (-1.0).into());
@@ -158,6 +166,36 @@ impl Watch<'_> {
             updated.extend(window.counts.select(next, own.to_vec()));
         }
         updated
+    }
+
+    /// The tallies of [`Gauge::Bends`]. Each bend is compared, at the middle of the step, with the
+    /// cubic through its ends. What the states' own errors can cause does not count.
+    fn follow(&self, curve: &Interpolant<'_>, bends: &[Bend], h: Real, largest: &[Real]) -> Vec<Real> {
+        let ([relative, absolute], middle) = (self.tolerances, Real::from(0.5));
+        let y = curve.states(middle);
+        let errors: Vec<_> = y.iter().map(|y| y.abs() + absolute / relative).collect();
+        let share = relative.sqrt().min(Interpolation::BEND);
+        let mut tallies = vec![Real::zero()];
+        for (bend, &largest) in bends.iter().zip(largest) {
+            let [first, mid, last] = [0.0, 0.5, 1.0]
+                .map(|theta| curve.evaluate(&[bend.signal.value, bend.signal.slope], theta.into()));
+            let rise = last[0] - first[0];
+            let departure = (mid[0] - first[0] - rise * 0.5 - (first[1] - last[1]) * 0.125).abs()
+                + (mid[1] - rise * 1.5 + (first[1] + last[1]) * 0.25).abs() * 0.25;
+            let (share, largest) = if bend.is_integrand {
+                (share * self.interpolation.leeway(), largest.max(finite_or_zero(last[0]).abs()))
+            } else {
+                (share, largest)
+            };
+            let spread =
+                self.ode.value(bend.spread, At { tangent: &errors, ..At::new(curve.time(middle), &y) });
+            let allowed =
+                size([rise, first[1], last[1]]) * share + relative * (finite_or_zero(spread) + largest);
+            tallies[0] = tallies[0].max(finite_or_zero(departure / allowed));
+            tallies.push(largest);
+        }
+        tallies[0] = tallies[0].sqrt().sqrt().min(4.0) / h.abs();
+        tallies
     }
 
     /// Integrals over the fraction of the step, by a Gauss rule on each smooth piece.

@@ -1,6 +1,6 @@
 //! What is derived from expressions: derivatives, rounding bounds and kinks.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
     expr::{Expr, Exprs, Symbol, Term},
@@ -63,6 +63,36 @@ impl Exprs {
             }
         }
         kinks
+    }
+
+    /// What is left of `roots` without the outer signs, kinks and fixed offsets, each part once.
+    pub(crate) fn branches(&self, roots: &[Expr]) -> Vec<Expr> {
+        let mut moves = FxHashSet::default();
+        let all = self.reachable(roots);
+        for &expr in &all {
+            let term = self.term(expr);
+            if matches!(term, Term::Symbol(Symbol::Time | Symbol::State(_)))
+                || term.operands().any(|operand| moves.contains(&operand))
+            {
+                moves.insert(expr);
+            }
+        }
+        let (mut wanted, mut branches) = (roots.iter().copied().collect::<FxHashSet<_>>(), Vec::new());
+        for expr in all.into_iter().rev().filter(|expr| moves.contains(expr)) {
+            let term = self.term(expr);
+            let is_outer = match term {
+                Term::Neg(_) | Term::Unary(Unary::Abs | Unary::Sign, _) => true,
+                Term::Binary(Binary::Min | Binary::Max, ..) => true,
+                Term::Binary(Binary::Add | Binary::Sub, a, b) => !moves.contains(&a) || !moves.contains(&b),
+                _ => false,
+            };
+            match (wanted.contains(&expr), is_outer) {
+                (true, true) => wanted.extend(term.operands()),
+                (true, false) => branches.push(expr),
+                (false, _) => {}
+            }
+        }
+        branches
     }
 
     /// The sum over the operands of `expr` of `weight(slope)` times the operand's `change`.

@@ -8,7 +8,7 @@ use std::{hash::Hash, sync::Arc};
 
 use xxhash_rust::xxh3::Xxh3;
 
-pub(crate) use self::probes::{Gauge, Phase, Probes, Signal, Stop};
+pub(crate) use self::probes::{Bend, Gauge, Phase, Probes, Signal, Stop};
 pub use self::{precision::Precision, status::Status};
 use crate::{
     Result,
@@ -115,6 +115,14 @@ impl Interpolation {
     /// only if it is this many times larger.
     pub(crate) const CLEARANCE: f64 = 4.0;
 
+    /// An undamped fast mode's noise grows in stairs, since position and velocity have unlike errors.
+    /// So where a term's next but one is this many times larger, its noise is told from the next
+    /// two pairs of terms, and without those it is dropped.
+    pub(crate) const BURST: f64 = 64.0;
+
+    /// Under step control, the fewest steps of a watched run. Free flight would need none.
+    pub(crate) const LEAST_STEPS: f64 = 64.0;
+
     /// Under step control, the most that a step may turn an angle in a watched expression.
     pub(crate) const TURN: f64 = 0.5;
 
@@ -127,6 +135,21 @@ impl Interpolation {
             _ if collocates || method.fitting.is_some() => Self { derivatives: 7, panels: 3, points: 6 },
             _ => Self { derivatives: 3, panels: 1, points: 4 },
         }
+    }
+
+    /// Under step control a watched expression may depart from a cubic, within a step, by this share
+    /// of its change, or by the root of the tolerance if that is less. The Gauss rule's error is
+    /// about the square of that share.
+    pub(crate) const BEND: f64 = 1e-3;
+
+    /// How many times more an integrand may depart, since each panel has its own rule.
+    pub(crate) fn leeway(self) -> f64 {
+        self.panels.pow(3).into()
+    }
+
+    /// The share of the interval below which such a departure shortens no step. At a pole it never ends.
+    pub(crate) fn shortest_share(precision: Precision) -> f64 {
+        (64.0 * precision.epsilon()).max(1e-6)
     }
 
     /// Nodes `c` and weights `b` on [0, 1].

@@ -27,6 +27,17 @@ impl Signal {
     }
 }
 
+/// A nonlinear part of a watched expression. It can change fast where the states do not.
+#[derive(Debug, Clone, PartialEq, Hash)]
+pub(crate) struct Bend {
+    pub signal: Signal,
+    /// Its error, when that of each state is its tangent. See [`Exprs::rounding_bounds`].
+    pub spread: Expr,
+    /// An integrand matters only beside its own largest size. Peaks and zeros must be found
+    /// however small their surroundings.
+    pub is_integrand: bool,
+}
+
 #[derive(Debug, Clone, PartialEq, Hash)]
 pub(crate) enum Gauge {
     /// One tally: the highest value. It starts at −∞, and +∞ marks a value that was not finite.
@@ -39,6 +50,9 @@ pub(crate) enum Gauge {
     Crossings(Expr),
     /// One tally: 1 once a step has had to be taken for a straight line.
     Coarseness,
+    /// For step control, which they serve from the start of the run: the inverse of the longest
+    /// next step that follows them all, and then the largest size so far of each integrand.
+    Bends(Vec<Bend>),
 }
 
 impl Gauge {
@@ -48,6 +62,7 @@ impl Gauge {
             Self::Integrals { integrands, .. } => vec![0.0; integrands.len()],
             Self::Crossings(_) => vec![0.0; 4],
             Self::Coarseness => vec![0.0],
+            Self::Bends(bends) => vec![0.0; 1 + bends.len()],
         }
     }
 }
@@ -101,6 +116,12 @@ impl Probes {
         (self.gauges.last() == Some(&Gauge::Coarseness)).then(|| self.gauge_tallies() - 1)
     }
 
+    /// The bends, and the first of their tallies.
+    pub(crate) fn bends(&self) -> Option<(&[Bend], usize)> {
+        let Some(Gauge::Bends(bends)) = self.gauges.last() else { return None };
+        Some((bends, self.gauge_tallies() - 1 - bends.len()))
+    }
+
     /// What the gauges and the stop condition evaluate between the steps.
     pub(crate) fn watched(&self) -> Vec<Expr> {
         let gauged = self.gauges.iter().flat_map(|gauge| match gauge {
@@ -108,6 +129,9 @@ impl Probes {
             Gauge::Integrals { integrands, kinks } => [&integrands[..], kinks].concat(),
             Gauge::Crossings(expr) => vec![*expr],
             Gauge::Coarseness => Vec::new(),
+            Gauge::Bends(bends) => {
+                bends.iter().flat_map(|bend| [bend.signal.value, bend.signal.slope, bend.spread]).collect()
+            }
         });
         gauged.chain(self.stop.iter().flat_map(|stop| [stop.margin.value, stop.margin.slope])).collect()
     }
@@ -117,10 +141,37 @@ impl Probes {
         if controlled {
             self.turning =
                 Some(model.turning_rate(exprs, &self.watched())?).filter(|&rate| rate != Expr::ZERO);
+            let bends = self.find_bends(exprs)?;
+            self.gauges.extend((!bends.is_empty()).then_some(Gauge::Bends(bends)));
         } else if self.interpolates() {
             self.gauges.push(Gauge::Coarseness);
         }
         Ok(())
+    }
+
+    fn find_bends(&self, exprs: &mut Exprs) -> Result<Vec<Bend>> {
+        let (mut integrated, mut searched) =
+            (Vec::new(), Vec::from_iter(self.stop.iter().map(|stop| stop.margin.value)));
+        for gauge in &self.gauges {
+            match gauge {
+                Gauge::Peak(Signal { value, .. }) | Gauge::Crossings(value) => searched.push(*value),
+                Gauge::Integrals { integrands, .. } => integrated.extend(integrands),
+                Gauge::Coarseness | Gauge::Bends(_) => {}
+            }
+        }
+        let mut bends = Vec::new();
+        for (roots, is_integrand) in [(integrated, true), (searched, false)] {
+            for branch in exprs.branches(&roots) {
+                let signal = Signal::new(exprs, branch)?;
+                if exprs
+                    .symbols(&[signal.slope])
+                    .any(|symbol| matches!(symbol, Symbol::Time | Symbol::State(_)))
+                {
+                    bends.push(Bend { signal, spread: exprs.rounding_bounds(&[branch])?[0], is_integrand });
+                }
+            }
+        }
+        Ok(bends)
     }
 
     /// Whether anything looks between the steps.

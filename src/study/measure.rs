@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use crate::{
     backend::Run,
     model::{Expr, Exprs, Point, Program},
-    problem::{Gauge, Probes},
+    problem::{Gauge, Precision, Probes},
 };
 
 /// How a measured column is read. Numbers are places among the tallies.
@@ -121,6 +121,7 @@ impl Measurements {
     pub(super) fn read<'a>(
         &'a self,
         run: &'a Run,
+        precision: Precision,
         end: Point<'_>,
         tallies: &'a [f64],
         work: &'a mut Vec<f64>,
@@ -140,6 +141,7 @@ impl Measurements {
                     (tallies[tally + 2] - tallies[tally + 1]) / (tallies[tally] - 1.0)
                 }
                 Reading::Period(_) => f64::NAN,
+                Reading::Fit { .. } if is_too_short_to_fit(argument * duration, precision) => f64::NAN,
                 Reading::Fit { tally, phase, .. } => {
                     let (a, b) =
                         fit([tallies[tally], tallies[tally + 1]].map(finite), argument, middle, duration);
@@ -148,6 +150,11 @@ impl Measurements {
             }
         })
     }
+}
+
+/// Whether a fit over this many radians would lose half of its digits: its rounding is 6ε / angle².
+fn is_too_short_to_fit(angle: f64, precision: Precision) -> bool {
+    angle != 0.0 && angle * angle < 6.0 * precision.epsilon().sqrt()
 }
 
 /// The least-squares a and b of a cos Wt + b sin Wt, from the integrals of the signal times the two

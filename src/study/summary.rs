@@ -65,6 +65,12 @@ pub struct Comparison {
 }
 
 impl Summary {
+    pub(crate) fn note_once(&mut self, note: &str) {
+        if !self.notes.iter().any(|other| other == note) {
+            self.notes.push(note.to_owned());
+        }
+    }
+
     pub(crate) fn new(backend: Backend, device: String, precision: Precision, notes: Vec<String>) -> Self {
         let (statuses, examples) = Default::default();
         Self {

@@ -232,6 +232,7 @@ fn more_members_than_one_dispatch_or_buffer_holds() {
 fn a_value_that_is_not_a_number_fails_its_member_through_any_function() {
     for force in [
         "sqrt(1 - t)",
+        "sqrt(1 - t)^2",
         "max(log(1 - t), -1)",
         "sign(asin(t))",
         "tanh(sqrt(1 - t))",

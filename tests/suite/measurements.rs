@@ -290,3 +290,84 @@ fn stiffness_at_equal_steps_invents_no_peaks_and_gets_a_warning() {
         .measure("top", "max(x)");
     assert_eq!(Device::Cpu.solve(&smooth).summary().notes.concat(), "");
 }
+
+#[test]
+fn an_undamped_stiff_spring_invents_no_peaks_in_the_velocity() {
+    // x = cos t.
+    let spring = released("x'' = -k*(x - cos(t)) - cos(t)").parameter("k", Value::log_range(1e6, 1e12, 13));
+    let spring = spring.frequency(0).end(20).measure("speed", "max(abs(x'))").exact("x'", "-sin(t)");
+    let controlled = spring.clone().method("tirk3").tolerance(1e-5).stop_when("abs(x') > 1.1");
+    let equal = spring.method(["tirk3", "tirk-radau4", "dirk4q8", "tsrk4a"]).steps(400);
+    // A straight line cuts h²/8 off a peak.
+    for (study, line) in [(controlled, 0.0), (equal, 0.05 * 0.05 / 8.0)] {
+        for device in Device::all() {
+            let results = device.solve(&study);
+            for (member, error) in column(&results, "max_error").iter().enumerate() {
+                assert_eq!(results.status(member), Status::Ok, "member {member} on {device:?}");
+                close!(
+                    column(&results, "speed")[member],
+                    1.0,
+                    2.0 * error + line,
+                    "member {member} on {device:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn step_control_follows_an_expression_that_bends_where_the_solution_does_not() {
+    let flight = Study::builder("x'' = 0").initial("x", -5000).initial("x'", 1).end(10_000);
+    let flight = flight.method(["tirk3", "mirkn"]).frequency(0).tolerance(1e-10);
+    // Two wells, of which only the second is deep enough to stop in.
+    let wells = flight.clone().stop_when("((x - 7)^2 - 100)^2 - 100*(x - 7) + 999 < 0");
+    let margin = |x: f64| ((x - 7.0).powi(2) - 100.0).powi(2) - 100.0 * (x - 7.0) + 999.0;
+    for device in Device::all() {
+        let passing = device.solve(&flight.clone().after(4000).measure("near", "mean(1/(1 + x^2))"));
+        let stopped = device.solve(&wells);
+        for member in 0..2 {
+            let exact = (1000f64.atan() + 5000f64.atan()) / 6000.0;
+            close!(column(&passing, "near")[member] / exact, 1.0, 1e-9, "{device:?}");
+            let x = column(&stopped, "x")[member];
+            assert!(
+                stopped.status(member) == Status::Stopped && (16.0..17.0).contains(&x),
+                "{x} on {device:?}"
+            );
+            close!(margin(x), 0.0, 1e-6, "{device:?}");
+        }
+    }
+}
+
+#[test]
+fn a_kink_a_flat_zero_or_mere_noise_in_an_expression_costs_few_steps() {
+    let study = released("x'' = -x").method(["tirk3", "mirkn"]).frequency(0).end(30).tolerance(1e-8);
+    for device in Device::all() {
+        let plain = device.solve(&study.clone().measure("m", "max(x)"));
+        for measurement in ["mean(x*abs(x) + sign(x))", "mean(x^8)", "max(abs(x^2 + x'^2 - 1))"] {
+            let results = device.solve(&study.clone().measure("m", measurement));
+            for (steps, plain) in column(&results, "steps").iter().zip(column(&plain, "steps")) {
+                assert!(*steps < 2.0 * plain, "{measurement} took {steps} steps, not {plain}, on {device:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_fit_over_too_small_an_angle_is_not_a_number() {
+    let study =
+        wave().parameter("T", [1e-2, 1e-7]).end("T").steps(4).measure("size", "amplitude(x - 0.25, 3)");
+    let results = Device::Cpu.solve(&study);
+    close!(first(&results, "size"), 2.0, 1e-10);
+    assert!(column(&results, "size")[1].is_nan());
+}
+
+#[test]
+fn a_stop_on_a_saved_step_has_one_row() {
+    let study = released("x'' = -x").method("am6").end(10).steps(100).save_every(3).stop_when("t >= 0.3");
+    for device in Device::all() {
+        let results = device.solve(&study);
+        let times = results.saved("t", 0).unwrap();
+        assert_eq!(times.len(), 2, "{times:?} on {device:?}");
+        close!(times[1], 0.3, 1e-15);
+    }
+}

@@ -41,7 +41,7 @@ impl Dialect {
 pub(super) fn emit(kernel: &Kernel, dialect: Dialect) -> Result<String> {
     let Dialect { precision, lanes, guard, conveys } = dialect;
     let conveyor = conveys.then(|| Conveyor::of(&kernel.program)).flatten();
-    let size = kernel.program.size() * if precision == Precision::Df32 { 8 } else { 1 };
+    let size = kernel.program.size() * if precision == Precision::Df32 { 25 } else { 1 };
     if size > limits::SHADER_OPERATIONS {
         let message = format!("the shader would pass the limit of {} operations", limits::SHADER_OPERATIONS);
         return Err(

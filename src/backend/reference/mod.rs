@@ -27,6 +27,7 @@ use crate::{
         Coefficients,
         control::{Rules, SMALLEST_STEP},
     },
+    model::Point,
     problem::{Problem, Saving, Status},
 };
 
@@ -210,7 +211,17 @@ impl<'a> Member<'a> {
     }
 
     fn capped(&self, size: f64) -> f64 {
-        size.min(self.run.max_step).min(self.watch.longest_step(self.place.t, &self.y, self.ode.parameters))
+        let point = Point {
+            t: self.place.t,
+            y: self.y.as_slice(),
+            parameters: self.ode.parameters,
+            ..Point::default()
+        };
+        size.min(self.run.max_step).min(self.watch.longest_step(
+            point,
+            self.run.gone(self.run.end),
+            &self.tallies,
+        ))
     }
 
     /// Takes a step. Gives the status if that ends the run early.
@@ -234,7 +245,7 @@ impl<'a> Member<'a> {
             slopes: slopes.as_ref(),
             parameters: self.ode.parameters,
         };
-        let stop = self.watch.look(&span, self.run.after, &mut self.tallies);
+        let stop = self.watch.look(&span, self.run, &mut self.tallies);
         let stopped = stop.is_some().then_some(Status::Stopped);
         let (fraction, y) = stop.unwrap_or((1.0, next));
         (self.y, self.place) = (y, Place { t: time(fraction), steps: self.place.steps + 1, ..self.place });

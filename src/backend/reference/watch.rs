@@ -5,10 +5,11 @@ use std::f64::consts::TAU;
 
 use super::equations::Vector;
 use crate::{
+    backend::Run,
     method::Tableau,
     model::{Expr, Point, Program},
     numeric::bisect,
-    problem::{Gauge, Interpolation, Problem, Signal},
+    problem::{Bend, Gauge, Interpolation, Precision, Problem, Signal},
 };
 
 /// The probes' expressions, ready to evaluate.
@@ -59,22 +60,32 @@ impl<'a> Watch<'a> {
     }
 
     /// The longest step from here that the watched expressions allow.
-    pub(super) fn longest_step(&self, t: f64, y: &Vector, parameters: &[f64]) -> f64 {
-        let point = Point { t, y: y.as_slice(), parameters, ..Point::default() };
-        self.problem
-            .probes()
-            .turning
-            .map_or(f64::INFINITY, |rate| Interpolation::TURN / self.value(rate, point))
+    pub(super) fn longest_step(&self, point: Point<'_>, length: f64, tallies: &[f64]) -> f64 {
+        let probes = self.problem.probes();
+        let shortest = length * Interpolation::shortest_share(Precision::F64);
+        let bounds = [
+            probes.interpolates().then_some(length / Interpolation::LEAST_STEPS),
+            probes.bends().map(|(_, tally)| tallies[tally].recip().max(shortest)),
+            probes.turning.map(|rate| Interpolation::TURN / self.value(rate, point)),
+        ];
+        bounds.into_iter().flatten().fold(f64::INFINITY, f64::min)
     }
 
     /// Updates the gauges' tallies. If the member stops, gives the fraction of the step and the states.
-    pub(super) fn look(&self, span: &Span<'_>, after: f64, tallies: &mut [f64]) -> Option<(f64, Vector)> {
+    pub(super) fn look(&self, span: &Span<'_>, run: &Run, tallies: &mut [f64]) -> Option<(f64, Vector)> {
         let probes = self.problem.probes();
-        let begin = (after - span.gone) / span.h.abs();
-        if !probes.interpolates() || probes.stop.is_none() && begin >= 1.0 {
+        let begin = (run.after - span.gone) / span.h.abs();
+        if !probes.interpolates() || probes.stop.is_none() && probes.bends().is_none() && begin >= 1.0 {
             return None;
         }
         let curve = Curve::new(self, span);
+        if let Some((bends, first)) = probes.bends() {
+            let excesses = bends.iter().zip(&mut tallies[first + 1..]);
+            let worst = excesses
+                .map(|(bend, largest)| curve.excess(bend, run.tolerances, largest))
+                .fold(0.0, f64::max);
+            tallies[first] = worst.powf(0.25).min(4.0) / span.h.abs();
+        }
         let edge = |panel: u32| f64::from(panel) / f64::from(self.interpolation.panels);
         for (from, to) in (0..self.interpolation.panels).map(|panel| (edge(panel), edge(panel + 1))) {
             let stop = probes.stop.as_ref().and_then(|stop| {
@@ -120,8 +131,14 @@ fn is_sound(sizes: &[f64], k: usize) -> bool {
     let finite = |k: usize| sizes.get(k).copied().filter(|size| size.is_finite());
     match (finite(k + 1), finite(k + 2)) {
         (Some(next), Some(further)) => {
-            further <= next && (next <= sizes[k] || is_sound(sizes, k + 1))
-                || sizes[k] * (further / next) > next * Interpolation::CLEARANCE
+            let clears = |near: f64, far: f64| sizes[k] * (far / near) > near * Interpolation::CLEARANCE;
+            let crests = next <= sizes[k] * (2.0 * Interpolation::CLEARANCE) && is_sound(sizes, k + 1);
+            let stands_out = if further <= sizes[k] * Interpolation::BURST {
+                clears(next, further)
+            } else {
+                finite(k + 3).zip(finite(k + 4)).is_some_and(|(a, b)| clears(next + further, a + b))
+            };
+            further <= next && (next <= sizes[k] || crests) || stands_out
         }
         (Some(next), None) => next <= sizes[k],
         (None, _) => sizes[k] <= sizes[k - 1],
@@ -206,6 +223,26 @@ impl<'a> Curve<'a> {
         if slope(from) > 0.0 && slope(to) < 0.0 { bisect(from, to, |theta| slope(theta) > 0.0) } else { to }
     }
 
+    /// How far a bend departs from the cubic through its ends, over how far it may.
+    fn excess(&self, bend: &Bend, [relative, absolute]: [f64; 2], largest: &mut f64) -> f64 {
+        let finite_or_zero = |value: f64| if value.is_finite() { value } else { 0.0 };
+        let [[g0, g, g1], [s0, s, s1]] = [bend.signal.value, bend.signal.slope]
+            .map(|expr| [0.0, 0.5, 1.0].map(|theta| self.value(expr, theta)));
+        let (cubic, its_slope) = ((g0 + g1) / 2.0 + (s0 - s1) / 8.0, 1.5 * (g1 - g0) - (s0 + s1) / 4.0);
+        let mut share = relative.sqrt().min(Interpolation::BEND);
+        if bend.is_integrand {
+            share *= self.watch.interpolation.leeway();
+            *largest = largest.max(finite_or_zero(g1).abs());
+        }
+        let (Span { t, h, parameters, .. }, (y, _)) = (*self.span, self.states(0.5));
+        let errors: Vec<_> = y.iter().map(|y| y.abs() + absolute / relative).collect();
+        let spread =
+            self.watch.value(bend.spread, Point { t: t + h / 2.0, h, y: &y, tangent: &errors, parameters });
+        let allowed =
+            ((g1 - g0).abs() + s0.abs() + s1.abs()) * share + relative * (finite_or_zero(spread) + *largest);
+        finite_or_zero(((g - cubic).abs() + (s - its_slope).abs() / 4.0) / allowed)
+    }
+
     fn gauge(&self, gauge: &Gauge, from: f64, to: f64, tallies: &mut [f64]) {
         let Span { h, gone, .. } = *self.span;
         match gauge {
@@ -236,6 +273,7 @@ impl<'a> Curve<'a> {
                 }
             }
             Gauge::Coarseness => tallies[0] = tallies[0].max(u8::from(self.is_coarse).into()),
+            Gauge::Bends(_) => {}
             Gauge::Crossings(expr) => {
                 let rising = |theta: f64| self.value(*expr, theta) * h.signum();
                 let was_low = if tallies[3] == 0.0 { rising(from) <= 0.0 } else { tallies[3] < 0.0 };

@@ -114,7 +114,7 @@ impl<P: Processor> Sliced<P> {
                 longest: longest.max(2) as u32,
             }))
         };
-        let compiled = monitor.time(|timings| &mut timings.compile, compile)?;
+        let compiled = monitor.compile(compile)?;
         let mut cache = cache();
         if cache.len() >= CACHED {
             cache.clear();

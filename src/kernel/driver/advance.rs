@@ -122,7 +122,7 @@ impl Driver<'_> {
         let next = Member {
             steps: member.steps.increment(taken),
             rejected: member.rejected.increment(!taken),
-            size: vec![self.capped(next.size[0], self.start + signed(next.clock), &next.y)],
+            size: vec![self.capped(next.size[0], self.start + signed(next.clock), &next.y, &next.tallies)],
             ..next
         };
 
@@ -136,10 +136,19 @@ impl Driver<'_> {
     }
 
     /// The size of a step from here, within the user's bound and short enough for the probes.
-    pub(super) fn capped(&self, size: Real, t: Real, y: &[Real]) -> Real {
-        let size = size.min(Real::load(self.layout.settings + 3));
-        let turning =
-            self.problem.probes().turning.map_or(Real::zero(), |rate| self.ode.value(rate, At::new(t, y)));
+    pub(super) fn capped(&self, size: Real, t: Real, y: &[Real], tallies: &[Real]) -> Real {
+        let (probes, length) = (self.problem.probes(), self.stride.abs());
+        let mut size = size.min(Real::load(self.layout.settings + 3));
+        if probes.interpolates() {
+            size = size.min(length * (1.0 / Interpolation::LEAST_STEPS));
+        }
+        if let Some((_, tally)) = probes.bends() {
+            let shortest = length * Interpolation::shortest_share(self.target.precision);
+            size = (size * tallies[tally])
+                .above(1.0)
+                .select(size.min((1.0 / tallies[tally]).max(shortest)), size);
+        }
+        let turning = probes.turning.map_or(Real::zero(), |rate| self.ode.value(rate, At::new(t, y)));
         (size * turning).above(Interpolation::TURN).select(Interpolation::TURN / turning, size)
     }
 

@@ -95,8 +95,9 @@ pub(super) fn record(problem: &Problem, target: Target, role: Role, steps_a_pass
         Pace::Fixed(stepper, matrix)
     };
     let interpolation = Interpolation::of(&problem.method);
-    let watch =
-        Watch { ode, probes: problem.probes(), interpolation, target, after: Real::load(real::AFTER) };
+    let (after, tolerances) =
+        (Real::load(real::AFTER), [1, 2].map(|index| Real::load(layout.settings + index)));
+    let watch = Watch { ode, probes: problem.probes(), interpolation, target, after, tolerances };
     let driver = Driver { problem, target, role, steps_a_pass, layout, ode, watch, pace, start, stride };
 
     let member = driver.finish(driver.run(driver.load()));
@@ -119,7 +120,7 @@ impl Driver<'_> {
             Pace::Fixed(stepper, _) => (None, stepper.first_history(self.ode, self.start, &y)),
             Pace::Controlled(controller) => {
                 let (size, history) = controller.begin(self.ode, self.start, &y);
-                (Some(self.capped(size, self.start, &y)), history)
+                (Some(self.capped(size, self.start, &y, &tallies)), history)
             }
         };
         let fresh = Member {

@@ -3,6 +3,9 @@
 use super::{Id, Node, Op, Passes, builder::Builder};
 use crate::model::{Binary, Unary};
 
+/// The simple operations in an elementary function, roughly.
+const ELEMENTARY: usize = 40;
+
 #[derive(Debug)]
 pub(crate) enum Statement {
     Compute(Id),
@@ -80,6 +83,13 @@ pub(super) fn schedule(builder: Builder) -> Program {
     Program { body: std::mem::take(&mut bodies[0]), nodes, labels }
 }
 
+fn is_elementary(op: Op) -> bool {
+    match op {
+        Op::Unary(function, _) => !matches!(function, Unary::Abs | Unary::Sqrt),
+        op => matches!(op, Op::Binary(Binary::Pow | Binary::Atan2, ..)),
+    }
+}
+
 impl Program {
     pub(crate) fn node(&self, id: Id) -> Node {
         self.nodes[id.index()]
@@ -93,14 +103,18 @@ impl Program {
         id
     }
 
-    /// The number of statements.
+    /// The number of operations, with each elementary function written out.
     pub(crate) fn size(&self) -> usize {
-        fn count(body: &[Statement]) -> usize {
-            body.iter()
-                .map(|statement| if let Statement::Loop(inner) = statement { count(&inner.body) } else { 1 })
-                .sum()
-        }
-        count(&self.body)
+        self.size_of(&self.body)
+    }
+
+    fn size_of(&self, body: &[Statement]) -> usize {
+        let size = |statement: &Statement| match statement {
+            Statement::Loop(inner) => self.size_of(&inner.body),
+            Statement::Compute(id) if is_elementary(self.node(*id).op) => ELEMENTARY,
+            Statement::Compute(_) => 1,
+        };
+        body.iter().map(size).sum()
     }
 
     /// The loop passes that a dispatch can make at worst: some in all, and some for each step.
@@ -133,9 +147,8 @@ impl Program {
     /// A rough cost of one step in simple operations, for sizing slices and choosing back ends.
     pub(crate) fn cost_per_step(&self) -> usize {
         self.per_step(&self.body, false, &|node| match node.op {
-            Op::Unary(Unary::Abs, _) => 1,
             Op::Unary(Unary::Sqrt, _) | Op::Binary(Binary::Div, ..) => 5,
-            Op::Unary(..) | Op::Binary(Binary::Pow | Binary::Atan2, ..) => 40,
+            op if is_elementary(op) => ELEMENTARY,
             _ => 1,
         })
     }

@@ -23,7 +23,10 @@ pub(super) fn refine(
     let (n, width) = (problem.system.states(), row_width(problem));
     let mut off_grid = Vec::new();
     for (member, (saved, run)) in outcome.saved.iter_mut().zip(&batch.runs).enumerate() {
-        let reach = run.gone(outcome.ends[member].1.t);
+        // A stop gets a row of its own, which replaces one that is only a rounding away.
+        let (status, end) = outcome.ends[member];
+        let reach =
+            run.gone(end.t) + if status == Status::Stopped { -run.resolution() } else { run.resolution() };
         for row in 0..saved.places.len() {
             let place = &mut saved.places[row];
             let time = run
@@ -33,7 +36,7 @@ pub(super) fn refine(
             // Under step control the clock is only as fine as the precision.
             let slack = run.resolution()
                 + if problem.control.is_some() { precision.epsilon() * run.gone(time) } else { 0.0 };
-            if run.gone(time) > reach + run.resolution() {
+            if run.gone(time) > reach {
                 saved.places.truncate(row);
                 break;
             } else if (time - place.t).abs() > slack {
@@ -89,7 +92,13 @@ fn row_width(problem: &Problem) -> usize {
     problem.system.states() + usize::from(problem.probes().phase.is_some())
 }
 
-pub(super) fn table(study: &Study, problem: &Problem, prepared: &Prepared, outcome: &Outcome) -> Table {
+pub(super) fn table(
+    study: &Study,
+    problem: &Problem,
+    precision: Precision,
+    prepared: &Prepared,
+    outcome: &Outcome,
+) -> Table {
     let (Prepared { batch, members, .. }, measurements, probes) =
         (prepared, &study.contents.measurements, problem.probes());
     let (headings, n, width) = (study.headings(), problem.system.states(), row_width(problem));
@@ -103,7 +112,13 @@ pub(super) fn table(study: &Study, problem: &Problem, prepared: &Prepared, outco
         let at = |t: f64, y| Point { t, y, parameters, ..Point::default() };
         let first_amplitude = measurements.amplitude(at(run.start, batch.initial.row(member)), &mut work);
         measured.clear();
-        measured.extend(measurements.read(run, at(end.t, outcome.y.row(member)), tallies, &mut work));
+        measured.extend(measurements.read(
+            run,
+            precision,
+            at(end.t, outcome.y.row(member)),
+            tallies,
+            &mut work,
+        ));
         // A failed member's window is cut short, so its measurements would not be what was asked for.
         if status.is_failure() {
             measured.fill(f64::NAN);

@@ -15,7 +15,7 @@ use super::{
     prepare::{Prepared, prepare},
 };
 use crate::{
-    Backend, Result, Status,
+    Backend, Precision, Result, Status,
     backend::{Engine, Monitor, Outcome},
     kernel,
     problem::Problem,
@@ -30,6 +30,10 @@ const BATCH_VALUES: f64 = 4e6;
 /// Member-steps that are over before threads would have paid off, or progress been seen.
 const INSTANT: f64 = 2e5;
 const COARSE: &str = "the model is stiff or jumps, so within some steps `measure` and `stop_when` saw only a straight line; check them with shorter steps, or use a `tolerance`";
+const SLOW_COMPILE: (Duration, &str) = (
+    Duration::from_secs(15),
+    "the driver is slow to compile this shader, and a large one can take minutes; the `cpu` back end starts at once",
+);
 const TICK: Duration = Duration::from_millis(50);
 
 pub(crate) struct Job {
@@ -130,8 +134,8 @@ impl Job {
                     outcome.tallies.row(member)[tally] > 0.0 && !outcome.ends[member].0.is_failure()
                 })
             });
-            if coarse && !summary.notes.iter().any(|note| note == COARSE) {
-                summary.notes.push(COARSE.to_owned());
+            if coarse {
+                summary.note_once(COARSE);
             }
             if let Some((member, fault)) = &prepared.fault {
                 summary
@@ -139,7 +143,8 @@ impl Job {
                     .entry(Status::BadInput)
                     .or_insert_with(|| format!("in member {member}, {}", fault.message));
             }
-            let table = table(&self.study, &self.problems[variant.method], &prepared, &outcome);
+            let table =
+                table(&self.study, &self.problems[variant.method], summary.precision, &prepared, &outcome);
             drop((prepared, outcome));
             summary.add(&table, time);
             sink(table)
@@ -147,7 +152,8 @@ impl Job {
 
         report(&summary)?;
         let instant = left == 0
-            || !self.study.contents.plan.is_controlled()
+            || summary.precision != Precision::Df32
+                && !self.study.contents.plan.is_controlled()
                 && self.study.steps_a_member()? * left as f64 <= INSTANT;
         if instant {
             self.batches(monitor)
@@ -167,6 +173,9 @@ impl Job {
                 let mut receive = || loop {
                     match computed.recv_timeout(TICK) {
                         Ok(batch) => deliver(batch?, &mut summary)?,
+                        Err(RecvTimeoutError::Timeout) if monitor.compiling_for() > SLOW_COMPILE.0 => {
+                            summary.note_once(SLOW_COMPILE.1);
+                        }
                         Err(RecvTimeoutError::Timeout) => {}
                         Err(RecvTimeoutError::Disconnected) => return Ok(()),
                     }
