@@ -1,5 +1,6 @@
 import _thread
 import re
+import signal
 import subprocess
 import sys
 import sysconfig
@@ -112,7 +113,10 @@ def test_failed_and_masked_members_give_a_warning(study):
         assert list(inphase.run(study)["status"]) == ["ok", "bad_input"]
 
 
-def test_a_run_lets_other_threads_go_on_and_stops_on_ctrl_c(study):
+def test_a_run_lets_other_threads_go_on_and_stops_on_ctrl_c(study, request):
+    # A background job inherits an ignored SIGINT, and Python then sets no handler.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     study["solve"]["steps"] = 4_000_000_000
     # The timer's thread needs the interpreter's lock, and the run would take hours.
     threading.Timer(0.3, _thread.interrupt_main).start()
