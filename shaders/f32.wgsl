@@ -2,6 +2,10 @@
 
 const LONG_SERIES = false;
 
+fn nearest(a: Number) -> Number {
+    return round(a);
+}
+
 fn whole_turn_of(x: Number) -> Turn {
     return turn_of(x);
 }

@@ -11,6 +11,12 @@ fn is_finite(a: Number) -> bool {
     return (bitcast<u32>(f32(a * number(2^-870))) & 0x7fffffffu) < 0x7e800000u;
 }
 
+// Without AVX-512, Mesa's software driver returns an f64 above 2^24 from `round` unchanged.
+fn nearest(a: Number) -> Number {
+    let below = floor(a);
+    return select(below, below + number(1), a - below > number(0.5));
+}
+
 // 2^k for |k| <= 1000.
 fn power_of_two(k: i32) -> Number {
     let eighth = Number(bitcast<f32>(u32((k >> 3u) + 127) << 23u));
@@ -39,8 +45,8 @@ fn exponent(a: Number) -> i32 {
 // Cody and Waite's reduction without a fused multiply-add: the count of quarter turns and π/2 are
 // both cut into pieces whose products are exact. Past 2^48 an f64 hardly has a phase; it gives NaN.
 fn quarter_turns(x: Number) -> Reduced {
-    let count = round(x * number(2/pi));
-    let high = round(count * number(2^-24)) * number(2^24);
+    let count = floor(x * number(2/pi) + number(0.5));
+    let high = floor(count * number(2^-24) + number(0.5)) * number(2^24);
     let low = count - high;
     var rest = x - high * number(52707178 * 2^-25) - low * number(52707178 * 2^-25);
     rest = rest - high * number(35788428 * 2^-51) - low * number(35788428 * 2^-51);

@@ -26,10 +26,6 @@ fn magnitude(a: Number) -> Number {
     return abs(a);
 }
 
-fn nearest(a: Number) -> Number {
-    return round(a);
-}
-
 fn less(a: Number, b: Number) -> bool {
     return a < b;
 }

@@ -13,6 +13,8 @@ mod limits;
 mod measurements;
 mod member_files;
 mod methods;
+#[cfg(feature = "cli")]
+mod narrow_vectors;
 mod papers;
 mod precision;
 mod properties;

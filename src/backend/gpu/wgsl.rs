@@ -249,7 +249,7 @@ impl Emitter<'_> {
             Op::Binary(Binary::Max, ..) => builtin("max", "larger"),
             Op::Binary(Binary::Pow, ..) => library("real_pow"),
             Op::Binary(Binary::Atan2, ..) => library("real_atan2"),
-            Op::Round(_) => builtin("round", "nearest"),
+            Op::Round(_) => library("nearest"),
             Op::SumError(..) => library("sum_error"),
             Op::Finite(_) => library("is_finite"),
             Op::Unsettled { .. } => library("is_unsettled"),
