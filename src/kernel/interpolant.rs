@@ -176,7 +176,9 @@ fn truncate(mut terms: Vec<(Real, Real)>, fallback: (Real, Real)) -> (Vec<(Real,
         });
         let steady = further.at_most(sizes[k] * Interpolation::BURST);
         let stands_out = steady & clears(next, further) | !steady & by_pairs;
-        further.is_finite().select(converges | stands_out, last_but_one)
+        let curvature = sizes[1..k].iter().copied().reduce(|sum, size| sum + size);
+        let follows = curvature.map_or(true.into(), |sum| sizes[k].at_most(sum * Interpolation::LEAP));
+        further.is_finite().select(converges | stands_out & follows, last_but_one)
     };
     let mut sound = vec![Mask::from(false); sizes.len() + 1];
     (1..sizes.len()).rev().for_each(|k| sound[k] = is_sound(k, sound[k + 1]));

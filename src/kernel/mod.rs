@@ -8,6 +8,7 @@ mod lu;
 mod newton;
 mod ode;
 mod pivots;
+mod search;
 mod stages;
 mod step;
 mod watch;

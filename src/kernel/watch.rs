@@ -7,10 +7,11 @@ use super::{
     graph::{Mask, Passes, Real, bundle, label, repeat, when},
     interpolant::{Interpolant, Span},
     ode::{At, Ode, all_finite, combine, finite_or_zero, size, zeros},
+    search::{Window, find_rise, find_stop, peak},
 };
 use crate::{
     model::Expr,
-    problem::{Bend, Gauge, Interpolation, Phase, Probes, Signal, Stop},
+    problem::{Bend, Gauge, Interpolation, Phase, Probes},
 };
 
 pub(super) struct Watch<'a> {
@@ -35,14 +36,6 @@ pub(super) struct Findings {
     pub y: Vec<Real>,
 }
 bundle!(Findings: tallies, stopped, fraction, y);
-
-/// A part of a step, and the members for which it counts.
-#[derive(Clone, Copy)]
-struct Window {
-    from: Real,
-    to: Real,
-    counts: Mask,
-}
 
 impl Watch<'_> {
     /// For each of the gauges' tallies, whether it is an integral.
@@ -139,20 +132,15 @@ impl Watch<'_> {
                 }
                 Gauge::Coarseness => vec![curve.is_coarse.select(1.0.into(), own[0])],
                 Gauge::Bends(_) => own.to_vec(),
-                Gauge::Crossings(expr) => {
+                Gauge::Crossings(signal) => {
                     // Upward in time is downward in a backward run.
                     let direction = h.above(0.0).select(Real::from(1.0), (-1.0).into());
                     let [first, last] =
-                        [window.from, window.to].map(|theta| curve.value(*expr, theta) * direction);
+                        [window.from, window.to].map(|theta| curve.value(signal.value, theta) * direction);
                     // The sign is remembered, so that a crossing on a step's end counts exactly once.
                     let was_low = own[3].below(0.0) | own[3].at_most(0.0) & first.at_most(0.0);
-                    let crosses = window.counts & was_low & last.above(0.0);
-                    let theta = curve.root(
-                        *expr,
-                        crosses,
-                        (window.from, first.min(0.0) * direction),
-                        (window.to, last * direction),
-                    );
+                    let (crosses, theta) =
+                        find_rise(curve, signal, window, direction, was_low, [first, last]);
                     let time = gone + theta * h.abs();
                     let mut next = crosses.select(
                         vec![own[0] + 1.0, own[0].above(0.0).select(own[1], time), time],
@@ -226,6 +214,14 @@ impl Watch<'_> {
         })
     }
 
+    /// Whether the stop condition is NaN at the end of a step, so that an event may have been missed.
+    pub(super) fn is_undecided(&self, t: Real, y: &[Real]) -> Mask {
+        self.probes.stop.as_ref().map_or(false.into(), |stop| {
+            // An infinite margin does decide.
+            !(1.0 / (self.ode.value(stop.margin.value, At::new(t, y)).abs() + 1.0)).is_finite()
+        })
+    }
+
     /// The largest error and the phase error, after a step that ends at `t` in `y`.
     pub(super) fn at_step_end(&self, t: Real, y: &[Real], tallies: &[Real]) -> Vec<Real> {
         let (at, precision) = (At::new(t, y), self.target.precision);
@@ -250,31 +246,4 @@ impl Watch<'_> {
         );
         error.into_iter().chain(phase).collect()
     }
-}
-
-/// Where the signal peaks inside the window, or else the window's end.
-fn peak(curve: &Interpolant<'_>, signal: &Signal, window: Window) -> Real {
-    let [first, last] = [window.from, window.to].map(|theta| curve.value(signal.slope, theta));
-    curve.root(
-        signal.slope,
-        window.counts & first.above(0.0) & last.below(0.0),
-        (window.from, first),
-        (window.to, last),
-    )
-}
-
-/// Whether the condition comes to hold in the window, even if only briefly, and where the window ends.
-fn find_stop(curve: &Interpolant<'_>, stop: &Stop, window: Window) -> (Mask, Real) {
-    let margin = |theta: Real| curve.value(stop.margin.value, theta);
-    let holds = |margin: Real| if stop.inclusive { margin.at_least(0.0) } else { margin.above(0.0) };
-    let top =
-        peak(curve, &stop.margin, Window { counts: window.counts & !holds(margin(window.to)), ..window });
-    let stopped = window.counts & holds(margin(top));
-    let theta = curve.root(
-        stop.margin.value,
-        stopped,
-        (window.from, margin(window.from).min(0.0)),
-        (top, margin(top)),
-    );
-    (stopped, stopped.select(theta, window.to))
 }

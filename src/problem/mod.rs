@@ -98,7 +98,7 @@ impl Problem {
 /// How finely probes look into a step, so that they are more accurate than the method.
 ///
 /// The solution within a step is the Hermite polynomial that matches some time derivatives at both
-/// ends. Each of the step's panels may hold one peak and one crossing, and has a Gauss rule.
+/// ends. Each of the step's panels may hold one turning point, and has a Gauss rule.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Interpolation {
     pub derivatives: usize,
@@ -119,6 +119,10 @@ impl Interpolation {
     /// So where a term's next but one is this many times larger, its noise is told from the next
     /// two pairs of terms, and without those it is dropped.
     pub(crate) const BURST: f64 = 64.0;
+
+    /// Beside a zero of a fractional power, derivatives are huge and say nothing of the rest of the
+    /// step. So a term before larger ones is dropped if it is this many times the curvature so far.
+    pub(crate) const LEAP: f64 = 16.0;
 
     /// Under step control, the fewest steps of a watched run. Free flight would need none.
     pub(crate) const LEAST_STEPS: f64 = 64.0;

@@ -47,7 +47,7 @@ pub(crate) enum Gauge {
     Integrals { integrands: Vec<Expr>, kinks: Vec<Expr> },
     /// Four tallies: the number of upward zero crossings (−∞ after a value that was not finite),
     /// the time gone by at the first and at the last, and the latest sign (0 before any).
-    Crossings(Expr),
+    Crossings(Signal),
     /// One tally: 1 once a step has had to be taken for a straight line.
     Coarseness,
     /// For step control, which they serve from the start of the run: the inverse of the longest
@@ -125,9 +125,8 @@ impl Probes {
     /// What the gauges and the stop condition evaluate between the steps.
     pub(crate) fn watched(&self) -> Vec<Expr> {
         let gauged = self.gauges.iter().flat_map(|gauge| match gauge {
-            Gauge::Peak(signal) => vec![signal.value, signal.slope],
+            Gauge::Peak(signal) | Gauge::Crossings(signal) => vec![signal.value, signal.slope],
             Gauge::Integrals { integrands, kinks } => [&integrands[..], kinks].concat(),
-            Gauge::Crossings(expr) => vec![*expr],
             Gauge::Coarseness => Vec::new(),
             Gauge::Bends(bends) => {
                 bends.iter().flat_map(|bend| [bend.signal.value, bend.signal.slope, bend.spread]).collect()
@@ -154,7 +153,7 @@ impl Probes {
             (Vec::new(), Vec::from_iter(self.stop.iter().map(|stop| stop.margin.value)));
         for gauge in &self.gauges {
             match gauge {
-                Gauge::Peak(Signal { value, .. }) | Gauge::Crossings(value) => searched.push(*value),
+                Gauge::Peak(signal) | Gauge::Crossings(signal) => searched.push(signal.value),
                 Gauge::Integrals { integrands, .. } => integrated.extend(integrands),
                 Gauge::Coarseness | Gauge::Bends(_) => {}
             }

@@ -12,7 +12,7 @@ pub enum Status {
     NewtonFailed,
     /// The Newton matrix of a step had no inverse.
     Singular,
-    /// A state or a derivative overflowed or was not a number.
+    /// A state or a derivative overflowed or was not a number, or its `stop_when` was not a number.
     NotFinite,
     /// Step control could not meet the tolerance, or not within its `step_limit`.
     StepTooSmall,

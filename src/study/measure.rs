@@ -15,6 +15,8 @@ pub(super) enum Reading {
     Max(usize),
     /// From the peak of the negated expression.
     Min(usize),
+    /// From an integral and the window's length, both summed by the back end, so that the rounding
+    /// of the window's ends cancels.
     Mean(usize),
     Rms(usize),
     Period(usize),
@@ -135,8 +137,8 @@ impl Measurements {
                 Reading::Final(_) => argument,
                 Reading::Max(tally) => finite(tallies[tally]),
                 Reading::Min(tally) => finite(0.0 - tallies[tally]),
-                Reading::Mean(tally) => finite(tallies[tally] / duration),
-                Reading::Rms(tally) => finite(tallies[tally] / duration).sqrt(),
+                Reading::Mean(tally) => finite(tallies[tally] / tallies[tally + 1]),
+                Reading::Rms(tally) => finite(tallies[tally] / tallies[tally + 1]).sqrt(),
                 Reading::Period(tally) if tallies[tally] >= 2.0 => {
                     (tallies[tally + 2] - tallies[tally + 1]) / (tallies[tally] - 1.0)
                 }

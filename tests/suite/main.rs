@@ -6,6 +6,7 @@ mod amd;
 mod command;
 #[cfg(all(feature = "cli", unix))]
 mod docs;
+mod edges_of_measurements;
 mod equations;
 mod hard_cases;
 #[cfg(all(feature = "cli", target_os = "linux"))]

@@ -250,7 +250,8 @@ impl<'a> Member<'a> {
         let (fraction, y) = stop.unwrap_or((1.0, next));
         (self.y, self.place) = (y, Place { t: time(fraction), steps: self.place.steps + 1, ..self.place });
         self.watch.at_step_end(self.place.t, &self.y, self.ode.parameters, &mut self.tallies);
-        stopped
+        let undecided = self.watch.is_undecided(self.place.t, &self.y, self.ode.parameters);
+        stopped.or(undecided.then_some(Status::NotFinite))
     }
 
     /// Saves the present state for each mark that it has reached, or that the next step will pass

@@ -110,6 +110,12 @@ impl<'a> Watch<'a> {
         None
     }
 
+    /// Whether the stop condition is NaN at the end of a step, so that an event may have been missed.
+    pub(super) fn is_undecided(&self, t: f64, y: &Vector, parameters: &[f64]) -> bool {
+        let point = Point { t, y: y.as_slice(), parameters, ..Point::default() };
+        self.problem.probes().stop.as_ref().is_some_and(|stop| self.value(stop.margin.value, point).is_nan())
+    }
+
     /// Updates the largest error and the phase error.
     pub(super) fn at_step_end(&self, t: f64, y: &Vector, parameters: &[f64], tallies: &mut [f64]) {
         let probes = self.problem.probes();
@@ -138,7 +144,8 @@ fn is_sound(sizes: &[f64], k: usize) -> bool {
             } else {
                 finite(k + 3).zip(finite(k + 4)).is_some_and(|(a, b)| clears(next + further, a + b))
             };
-            further <= next && (next <= sizes[k] || crests) || stands_out
+            let follows = k == 1 || sizes[k] <= sizes[1..k].iter().sum::<f64>() * Interpolation::LEAP;
+            further <= next && (next <= sizes[k] || crests) || stands_out && follows
         }
         (Some(next), None) => next <= sizes[k],
         (None, _) => sizes[k] <= sizes[k - 1],
@@ -274,13 +281,26 @@ impl<'a> Curve<'a> {
             }
             Gauge::Coarseness => tallies[0] = tallies[0].max(u8::from(self.is_coarse).into()),
             Gauge::Bends(_) => {}
-            Gauge::Crossings(expr) => {
-                let rising = |theta: f64| self.value(*expr, theta) * h.signum();
+            Gauge::Crossings(signal) => {
+                let rising = |theta: f64| self.value(signal.value, theta) * h.signum();
                 let was_low = if tallies[3] == 0.0 { rising(from) <= 0.0 } else { tallies[3] < 0.0 };
+                // Between ends on one side, the signal may turn on the other.
+                let turn = |side: f64| {
+                    let nears = |theta: f64| self.value(signal.slope, theta) * h.signum() * side;
+                    (nears(from) > 0.0 && nears(to) < 0.0)
+                        .then(|| bisect(from, to, |theta| nears(theta) > 0.0))
+                        .filter(|&theta| rising(theta) * side > 0.0)
+                };
+                let bracket = match (was_low, rising(to) > 0.0) {
+                    (true, true) => Some((from, to)),
+                    (true, false) => turn(1.0).map(|top| (from, top)),
+                    (false, true) => turn(-1.0).map(|bottom| (bottom, to)),
+                    (false, false) => None,
+                };
                 if !(rising(from) + rising(to)).is_finite() {
                     tallies[0] = f64::NEG_INFINITY;
-                } else if was_low && rising(to) > 0.0 {
-                    tallies[2] = gone + h.abs() * bisect(from, to, |theta| rising(theta) <= 0.0);
+                } else if let Some((low, high)) = bracket {
+                    tallies[2] = gone + h.abs() * bisect(low, high, |theta| rising(theta) <= 0.0);
                     tallies[1] = if tallies[0] == 0.0 { tallies[2] } else { tallies[1] };
                     tallies[0] += 1.0;
                 }

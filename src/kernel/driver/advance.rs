@@ -183,13 +183,11 @@ impl Driver<'_> {
         }
         let at_end = self.watch.at_step_end(time(findings.fraction), &findings.y, &member.tallies);
         member.tallies.splice(findings.tallies.len().., at_end);
+        let undecided = self.watch.is_undecided(time(findings.fraction), &findings.y);
+        let state = undecided.select(ended(Status::NotFinite), member.state);
         label("keep the step where it succeeded");
         (
-            Member {
-                state: findings.stopped.select(ended(Status::Stopped), member.state),
-                y: findings.y,
-                ..member
-            },
+            Member { state: findings.stopped.select(ended(Status::Stopped), state), y: findings.y, ..member },
             findings.fraction,
         )
     }

@@ -121,14 +121,15 @@ fn measure(text: &str, probes: &mut Probes, scope: &mut Scope) -> Result<Reading
             let negated = e.neg(value);
             Reading::Min(tally(Gauge::Peak(Signal::new(e, negated)?)))
         }
-        ("mean", &[value]) => {
-            Reading::Mean(tally(Gauge::Integrals { integrands: vec![value], kinks: e.kinks(value) }))
-        }
-        ("rms", &[value]) => Reading::Rms(tally(Gauge::Integrals {
-            integrands: vec![e.mul(value, value)],
+        ("mean", &[value]) => Reading::Mean(tally(Gauge::Integrals {
+            integrands: vec![value, e.number(1.0)],
             kinks: e.kinks(value),
         })),
-        ("period", &[value]) => Reading::Period(tally(Gauge::Crossings(value))),
+        ("rms", &[value]) => Reading::Rms(tally(Gauge::Integrals {
+            integrands: vec![e.mul(value, value), e.number(1.0)],
+            kinks: e.kinks(value),
+        })),
+        ("period", &[value]) => Reading::Period(tally(Gauge::Crossings(Signal::new(e, value)?))),
         ("amplitude" | "phase", &[value, frequency]) => {
             if e.symbols(&[frequency]).any(|symbol| !matches!(symbol, Symbol::Parameter(_))) {
                 return Err(refuse(format!("the frequency in `{kind}` may use only parameters")));

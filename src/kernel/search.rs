@@ -1,0 +1,68 @@
+//! Finding peaks, crossings and stops within a step.
+
+use super::{
+    graph::{Mask, Real},
+    interpolant::Interpolant,
+};
+use crate::problem::{Signal, Stop};
+
+/// A part of a step, and the members for which it counts.
+#[derive(Clone, Copy)]
+pub(super) struct Window {
+    pub from: Real,
+    pub to: Real,
+    pub counts: Mask,
+}
+
+/// Where the signal peaks inside the window, or else the window's end.
+pub(super) fn peak(curve: &Interpolant<'_>, signal: &Signal, window: Window) -> Real {
+    let [first, last] = [window.from, window.to].map(|theta| curve.value(signal.slope, theta));
+    curve.root(
+        signal.slope,
+        window.counts & first.above(0.0) & last.below(0.0),
+        (window.from, first),
+        (window.to, last),
+    )
+}
+
+/// Whether the signal times `direction`, with these values at the window's ends, rises through zero,
+/// and where. Between ends on one side, it may turn on the other.
+pub(super) fn find_rise(
+    curve: &Interpolant<'_>,
+    signal: &Signal,
+    window: Window,
+    direction: Real,
+    was_low: Mask,
+    [first, last]: [Real; 2],
+) -> (Mask, Real) {
+    let is_high = last.above(0.0);
+    let toward_zero = is_high.select(-direction, direction);
+    let slopes = [window.from, window.to].map(|theta| (theta, curve.value(signal.slope, theta)));
+    let turns = window.counts
+        & is_high.select(!was_low, was_low)
+        & (slopes[0].1 * toward_zero).above(0.0)
+        & (slopes[1].1 * toward_zero).below(0.0);
+    let theta = curve.root(signal.slope, turns, slopes[0], slopes[1]);
+    let turn = (theta, curve.value(signal.value, theta));
+    let grazes = turns & (turn.1 * toward_zero).above(0.0);
+    let crosses = grazes | window.counts & was_low & is_high;
+    let low = (grazes & is_high).select(turn, (window.from, first.min(0.0) * direction));
+    let high = (grazes & !is_high).select(turn, (window.to, last * direction));
+    (crosses, curve.root(signal.value, crosses, low, high))
+}
+
+/// Whether the condition comes to hold in the window, even if only briefly, and where the window ends.
+pub(super) fn find_stop(curve: &Interpolant<'_>, stop: &Stop, window: Window) -> (Mask, Real) {
+    let margin = |theta: Real| curve.value(stop.margin.value, theta);
+    let holds = |margin: Real| if stop.inclusive { margin.at_least(0.0) } else { margin.above(0.0) };
+    let top =
+        peak(curve, &stop.margin, Window { counts: window.counts & !holds(margin(window.to)), ..window });
+    let stopped = window.counts & holds(margin(top));
+    let theta = curve.root(
+        stop.margin.value,
+        stopped,
+        (window.from, margin(window.from).min(0.0)),
+        (top, margin(top)),
+    );
+    (stopped, stopped.select(theta, window.to))
+}
