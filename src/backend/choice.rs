@@ -123,8 +123,7 @@ fn automatic(demand: &Demand<'_>) -> Result<Chosen> {
     if demand.members < 512 {
         return on_cpu(precision, Vec::new());
     }
-    let build =
-        |problem| Kernel::build(problem, Target { precision, skips_branches: true }, Role::main(problem));
+    let build = |problem| Kernel::build(problem, Target::branching(precision), Role::main(problem));
     let costs = match demand
         .problems
         .iter()

@@ -106,10 +106,9 @@ fn series(
 ) -> Result<Vec<Measurement>> {
     let small = study(method, precision, 1)?;
     let compile = runner(&small, device).run()?.summary().timings.compile;
-    let operations =
-        Kernel::build(&small.problems()[0], Target { precision, skips_branches: true }, Role::Fast)?
-            .program
-            .arithmetic_per_step();
+    let operations = Kernel::build(&small.problems()[0], Target::branching(precision), Role::Fast)?
+        .program
+        .arithmetic_per_step();
     let allowed = match precision {
         Precision::F64 => 1e-11,
         Precision::Df32 => 1e-10,

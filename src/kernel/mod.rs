@@ -81,15 +81,21 @@ impl Role {
     }
 }
 
-/// Operations that a pass of the step loop is filled up to, where that pays.
-const SHORT_PASS: usize = 350;
-
 /// What a kernel must know of the machine that runs it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Target {
     pub precision: Precision,
     /// Whether code that no member needs is really skipped. Mesa's software driver runs it masked.
     pub skips_branches: bool,
+    /// Operations up to which a pass of the step loop is filled with further steps.
+    pub short_pass: usize,
+}
+
+impl Target {
+    /// A machine with real branches, which gains nothing from several steps a pass.
+    pub(crate) fn branching(precision: Precision) -> Self {
+        Self { precision, skips_branches: true, short_pass: 0 }
+    }
 }
 
 #[derive(Debug)]
@@ -113,8 +119,8 @@ impl Kernel {
         let mut program = record(1)?;
         // A driver that masks its branches also masks each variable of a loop in every pass, which
         // costs a short step a sixth of its time.
-        let steps_a_pass = (SHORT_PASS / program.cost_per_step().max(1)).min(4);
-        if !target.skips_branches && is_hot && steps_a_pass > 1 {
+        let steps_a_pass = (target.short_pass / program.cost_per_step().max(1)).min(4);
+        if is_hot && steps_a_pass > 1 {
             program = record(steps_a_pass)?;
         }
         let method = &problem.method;

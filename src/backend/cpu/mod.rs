@@ -76,7 +76,7 @@ impl<T: Lane> Processor for Cpu<T> {
     type Memory = Vec<Tile<T>>;
 
     fn target(&self) -> Target {
-        Target { precision: T::PRECISION, skips_branches: true }
+        Target::branching(T::PRECISION)
     }
 
     fn bounds(&self) -> Bounds {

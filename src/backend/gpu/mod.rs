@@ -41,12 +41,28 @@ use crate::{
 const THREAD_CODE: usize = 4000;
 /// Loading and storing a slot takes as long to compile as this many operations.
 const SLOT_CODE: usize = 20;
+/// Operations that a pass of the step loop is filled up to on Mesa's software driver.
+const SHORT_PASS: usize = 350;
+
+/// Whether this processor has only sixteen vector registers. A software adapter is then fastest
+/// with half the steps a pass, and in f64 with half the members a thread.
+fn has_few_registers() -> bool {
+    cfg_select! {
+        target_arch = "x86_64" => !is_x86_feature_detected!("avx512f"),
+        _ => false,
+    }
+}
 
 /// The engine for a precision on an adapter, which is kept with its compiled kernels.
 pub(super) fn engine(adapter: &Adapter, precision: Precision) -> Result<Arc<dyn Engine>> {
     let device = adapter.device()?;
     let guard = if precision == Precision::F64 { Guard::Xor } else { self_test::guard(&device)? };
-    let lanes = if device.software && precision != Precision::Df32 { 4 } else { 1 };
+    let lanes = match precision {
+        _ if !device.software => 1,
+        Precision::Df32 => 1,
+        Precision::F64 if has_few_registers() => 2,
+        _ => 4,
+    };
     let mut engines = device.engines.lock().unwrap_or_else(PoisonError::into_inner);
     let new = || -> Arc<dyn Engine> {
         Arc::new(Sliced::new(Gpu::with_dialect(
@@ -59,7 +75,7 @@ pub(super) fn engine(adapter: &Adapter, precision: Precision) -> Result<Arc<dyn 
 
 /// The shader that a hardware GPU would get.
 pub(crate) fn shader(problem: &Problem, precision: Precision, role: Role) -> Result<Shader> {
-    let kernel = Kernel::build(problem, Target { precision, skips_branches: true }, role)?;
+    let kernel = Kernel::build(problem, Target::branching(precision), role)?;
     Shader::new(&kernel, Dialect::plain(precision, Guard::Xor))
 }
 
@@ -119,7 +135,12 @@ impl Processor for Gpu {
     type Memory = Buffers;
 
     fn target(&self) -> Target {
-        Target { precision: self.dialect.precision, skips_branches: !self.device.llvmpipe }
+        let precision = self.dialect.precision;
+        if !self.device.llvmpipe {
+            return Target::branching(precision);
+        }
+        let short_pass = if has_few_registers() { SHORT_PASS / 2 } else { SHORT_PASS };
+        Target { precision, skips_branches: false, short_pass }
     }
 
     fn bounds(&self) -> Bounds {
