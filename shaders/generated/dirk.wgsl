@@ -381,36 +381,36 @@ fn advance(thread: u32) {
             let m434 = m49 & m433;
             let m435 = m428 & m434;
             // keep the step where it succeeded
-            let n443 = n38 + Count(m435);
-            let v444 = select(v42, v423, m435);
-            let v445 = select(v43, v424, m435);
-            let m446 = n443 < n34;
-            let m447 = m435 & m446;
-            kept38 = n443;
-            kept42 = v444;
-            kept43 = v445;
+            let n444 = n38 + Count(m435);
+            let v445 = select(v42, v423, m435);
+            let v446 = select(v43, v424, m435);
+            let m447 = n444 < n34;
+            let m448 = m435 & m447;
+            kept38 = n444;
+            kept42 = v445;
+            kept43 = v446;
             kept44 = kept123;
             kept45 = kept209;
             kept46 = kept296;
             kept47 = kept383;
             kept48 = v414;
-            kept49 = m447;
+            kept49 = m448;
             spent += 1u;
-            if !m447 | (spent >= slice.budget) { break; }
+            if !m448 | (spent >= slice.budget) { break; }
         }
     }
-    let m458 = kept38 < n34;
-    let m459 = m33 & m458;
-    let m460 = !kept49;
-    let m461 = m459 & m460;
-    let n463 = select(n27, 6u, m461);
-    let m464 = n463 == 5u;
-    let m465 = kept38 == n34;
-    let m466 = m464 & m465;
-    let n468 = select(5u, 16u, m465);
-    let n469 = select(n463, n468, m466);
+    let m459 = kept38 < n34;
+    let m460 = m33 & m459;
+    let m461 = !kept49;
+    let m462 = m460 & m461;
+    let n464 = select(n27, 6u, m462);
+    let m465 = n464 == 5u;
+    let m466 = kept38 == n34;
+    let m467 = m465 & m466;
+    let n469 = select(5u, 16u, m466);
+    let n470 = select(n464, n469, m467);
     // keep the state for the next dispatch
-    counts[place(2u, thread)] = n469;
+    counts[place(2u, thread)] = n470;
     counts[place(3u, thread)] = kept38;
     reals[place(5u, thread)] = kept42;
     reals[place(6u, thread)] = kept43;

@@ -320,37 +320,37 @@ fn advance(thread: u32) {
             let m378 = m56 & m377;
             let m379 = m373 & m378;
             // keep the step where it succeeded
-            let n384 = n47 + Count(m379);
-            let v385 = select(v51, v368, m379);
-            let v386 = select(v52, v369, m379);
-            let v387 = select(v53, kept275, m379);
-            let v388 = select(v54, kept276, m379);
-            let v389 = select(v55, kept277, m379);
-            let m390 = n384 < n43;
-            let m391 = m379 & m390;
-            kept47 = n384;
-            kept51 = v385;
-            kept52 = v386;
-            kept53 = v387;
-            kept54 = v388;
-            kept55 = v389;
-            kept56 = m391;
+            let n385 = n47 + Count(m379);
+            let v386 = select(v51, v368, m379);
+            let v387 = select(v52, v369, m379);
+            let v388 = select(v53, kept275, m379);
+            let v389 = select(v54, kept276, m379);
+            let v390 = select(v55, kept277, m379);
+            let m391 = n385 < n43;
+            let m392 = m379 & m391;
+            kept47 = n385;
+            kept51 = v386;
+            kept52 = v387;
+            kept53 = v388;
+            kept54 = v389;
+            kept55 = v390;
+            kept56 = m392;
             spent += 1u;
-            if !m391 | (spent >= slice.budget) { break; }
+            if !m392 | (spent >= slice.budget) { break; }
         }
     }
-    let m400 = kept47 < n43;
-    let m401 = m42 & m400;
-    let m402 = !kept56;
-    let m403 = m401 & m402;
-    let n405 = select(n38, 6u, m403);
-    let m406 = n405 == 5u;
-    let m407 = kept47 == n43;
-    let m408 = m406 & m407;
-    let n410 = select(5u, 16u, m407);
-    let n411 = select(n405, n410, m408);
+    let m401 = kept47 < n43;
+    let m402 = m42 & m401;
+    let m403 = !kept56;
+    let m404 = m402 & m403;
+    let n406 = select(n38, 6u, m404);
+    let m407 = n406 == 5u;
+    let m408 = kept47 == n43;
+    let m409 = m407 & m408;
+    let n411 = select(5u, 16u, m408);
+    let n412 = select(n406, n411, m409);
     // keep the state for the next dispatch
-    counts[place(2u, thread)] = n411;
+    counts[place(2u, thread)] = n412;
     counts[place(3u, thread)] = kept47;
     reals[place(5u, thread)] = kept51;
     reals[place(6u, thread)] = kept52;

@@ -447,34 +447,34 @@ fn advance(thread: u32) {
             let m586 = m58 & m585;
             let m587 = m581 & m586;
             // keep the step where it succeeded
-            let n592 = n49 + Count(m587);
-            let v593 = select(v53, v576, m587);
-            let v594 = select(v54, v577, m587);
-            let m595 = n592 < n45;
-            let m596 = m587 & m595;
-            kept49 = n592;
-            kept53 = v593;
-            kept54 = v594;
+            let n593 = n49 + Count(m587);
+            let v594 = select(v53, v576, m587);
+            let v595 = select(v54, v577, m587);
+            let m596 = n593 < n45;
+            let m597 = m587 & m596;
+            kept49 = n593;
+            kept53 = v594;
+            kept54 = v595;
             kept55 = kept422;
             kept56 = kept423;
             kept57 = kept424;
-            kept58 = m596;
+            kept58 = m597;
             spent += 1u;
-            if !m596 | (spent >= slice.budget) { break; }
+            if !m597 | (spent >= slice.budget) { break; }
         }
     }
-    let m605 = kept49 < n45;
-    let m606 = m44 & m605;
-    let m607 = !kept58;
-    let m608 = m606 & m607;
-    let n610 = select(n40, 6u, m608);
-    let m611 = n610 == 5u;
-    let m612 = kept49 == n45;
-    let m613 = m611 & m612;
-    let n615 = select(5u, 16u, m612);
-    let n616 = select(n610, n615, m613);
+    let m606 = kept49 < n45;
+    let m607 = m44 & m606;
+    let m608 = !kept58;
+    let m609 = m607 & m608;
+    let n611 = select(n40, 6u, m609);
+    let m612 = n611 == 5u;
+    let m613 = kept49 == n45;
+    let m614 = m612 & m613;
+    let n616 = select(5u, 16u, m613);
+    let n617 = select(n611, n616, m614);
     // keep the state for the next dispatch
-    counts[place(2u, thread)] = n616;
+    counts[place(2u, thread)] = n617;
     counts[place(3u, thread)] = kept49;
     reals[place(17u, thread)] = kept53;
     reals[place(18u, thread)] = kept54;

@@ -269,41 +269,41 @@ fn advance(thread: u32) {
             let m335 = m45 & m334;
             let m336 = m330 & m335;
             // keep the step where it succeeded
-            let n344 = n34 + Count(m336);
-            let v345 = select(v38, v325, m336);
-            let v346 = select(v39, v326, m336);
-            let v347 = select(v40, v320, m336);
-            let v348 = select(v41, v324, m336);
-            let v349 = select(v42, kept225, m336);
-            let v350 = select(v43, kept226, m336);
-            let v351 = select(v44, v301, m336);
-            let m352 = n344 < n29;
-            let m353 = m336 & m352;
-            kept34 = n344;
-            kept38 = v345;
-            kept39 = v346;
-            kept40 = v347;
-            kept41 = v348;
-            kept42 = v349;
-            kept43 = v350;
-            kept44 = v351;
-            kept45 = m353;
+            let n345 = n34 + Count(m336);
+            let v346 = select(v38, v325, m336);
+            let v347 = select(v39, v326, m336);
+            let v348 = select(v40, v320, m336);
+            let v349 = select(v41, v324, m336);
+            let v350 = select(v42, kept225, m336);
+            let v351 = select(v43, kept226, m336);
+            let v352 = select(v44, v301, m336);
+            let m353 = n345 < n29;
+            let m354 = m336 & m353;
+            kept34 = n345;
+            kept38 = v346;
+            kept39 = v347;
+            kept40 = v348;
+            kept41 = v349;
+            kept42 = v350;
+            kept43 = v351;
+            kept44 = v352;
+            kept45 = m354;
             spent += 1u;
-            if !m353 | (spent >= slice.budget) { break; }
+            if !m354 | (spent >= slice.budget) { break; }
         }
     }
-    let m364 = kept34 < n29;
-    let m365 = m28 & m364;
-    let m366 = !kept45;
-    let m367 = m365 & m366;
-    let n369 = select(n19, 6u, m367);
-    let m370 = n369 == 5u;
-    let m371 = kept34 == n29;
-    let m372 = m370 & m371;
-    let n374 = select(5u, 16u, m371);
-    let n375 = select(n369, n374, m372);
+    let m365 = kept34 < n29;
+    let m366 = m28 & m365;
+    let m367 = !kept45;
+    let m368 = m366 & m367;
+    let n370 = select(n19, 6u, m368);
+    let m371 = n370 == 5u;
+    let m372 = kept34 == n29;
+    let m373 = m371 & m372;
+    let n375 = select(5u, 16u, m372);
+    let n376 = select(n370, n375, m373);
     // keep the state for the next dispatch
-    counts[place(2u, thread)] = n375;
+    counts[place(2u, thread)] = n376;
     counts[place(3u, thread)] = kept34;
     reals[place(5u, thread)] = kept38;
     reals[place(6u, thread)] = kept39;
