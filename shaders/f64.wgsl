@@ -45,6 +45,7 @@ fn exponent(a: Number) -> i32 {
 // Cody and Waite's reduction without a fused multiply-add: the count of quarter turns and π/2 are
 // both cut into pieces whose products are exact. Past 2^48 an f64 hardly has a phase; it gives NaN.
 fn quarter_turns(x: Number) -> Reduced {
+    // Cheaper than `nearest`, and here either neighbour of a near tie will do.
     let count = floor(x * number(2/pi) + number(0.5));
     let high = floor(count * number(2^-24) + number(0.5)) * number(2^24);
     let low = count - high;

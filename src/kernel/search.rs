@@ -14,12 +14,12 @@ pub(super) struct Window {
     pub counts: Mask,
 }
 
-/// Where the signal peaks inside the window, or else the window's end.
-pub(super) fn peak(curve: &Interpolant<'_>, signal: &Signal, window: Window) -> Real {
+/// Where the signal times `side`, which is ±1, peaks inside the window, or else the window's end.
+pub(super) fn peak(curve: &Interpolant<'_>, signal: &Signal, side: Real, window: Window) -> Real {
     let [first, last] = [window.from, window.to].map(|theta| curve.value(signal.slope, theta));
     curve.root(
         signal.slope,
-        window.counts & first.above(0.0) & last.below(0.0),
+        window.counts & (first * side).above(0.0) & (last * side).below(0.0),
         (window.from, first),
         (window.to, last),
     )
@@ -37,14 +37,10 @@ pub(super) fn find_rise(
 ) -> (Mask, Real) {
     let is_high = last.above(0.0);
     let toward_zero = is_high.select(-direction, direction);
-    let slopes = [window.from, window.to].map(|theta| (theta, curve.value(signal.slope, theta)));
-    let turns = window.counts
-        & is_high.select(!was_low, was_low)
-        & (slopes[0].1 * toward_zero).above(0.0)
-        & (slopes[1].1 * toward_zero).below(0.0);
-    let theta = curve.root(signal.slope, turns, slopes[0], slopes[1]);
+    let on_one_side = Window { counts: window.counts & is_high.select(!was_low, was_low), ..window };
+    let theta = peak(curve, signal, toward_zero, on_one_side);
     let turn = (theta, curve.value(signal.value, theta));
-    let grazes = turns & (turn.1 * toward_zero).above(0.0);
+    let grazes = theta.below(window.to) & (turn.1 * toward_zero).above(0.0);
     let crosses = grazes | window.counts & was_low & is_high;
     let low = (grazes & is_high).select(turn, (window.from, first.min(0.0) * direction));
     let high = (grazes & !is_high).select(turn, (window.to, last * direction));
@@ -55,8 +51,12 @@ pub(super) fn find_rise(
 pub(super) fn find_stop(curve: &Interpolant<'_>, stop: &Stop, window: Window) -> (Mask, Real) {
     let margin = |theta: Real| curve.value(stop.margin.value, theta);
     let holds = |margin: Real| if stop.inclusive { margin.at_least(0.0) } else { margin.above(0.0) };
-    let top =
-        peak(curve, &stop.margin, Window { counts: window.counts & !holds(margin(window.to)), ..window });
+    let top = peak(
+        curve,
+        &stop.margin,
+        1.0.into(),
+        Window { counts: window.counts & !holds(margin(window.to)), ..window },
+    );
     let stopped = window.counts & holds(margin(top));
     let theta = curve.root(
         stop.margin.value,

@@ -123,7 +123,7 @@ impl Watch<'_> {
             let own = &tallies[updated.len()..][..gauge.first_tallies().len()];
             let next = match gauge {
                 Gauge::Peak(signal) => {
-                    let values = [window.from, window.to, peak(curve, signal, window)]
+                    let values = [window.from, window.to, peak(curve, signal, 1.0.into(), window)]
                         .map(|theta| curve.value(signal.value, theta));
                     vec![all_finite(&values).select(values.into_iter().fold(own[0], Real::max), huge)]
                 }

@@ -93,7 +93,7 @@ impl<'a> Watch<'a> {
                     Some(curve.value(stop.margin.value, theta))
                         .is_some_and(|margin| margin > 0.0 || stop.inclusive && margin == 0.0)
                 };
-                let top = if holds(to) { to } else { curve.peak(&stop.margin, from, to) };
+                let top = if holds(to) { to } else { curve.peak(&stop.margin, 1.0, from, to) };
                 holds(top).then(|| bisect(top, from, holds))
             });
             let to = stop.unwrap_or(to);
@@ -224,9 +224,9 @@ impl<'a> Curve<'a> {
         self.watch.value(expr, Point { t: t + theta * h, h, y: &y, tangent: &tangent, parameters })
     }
 
-    /// Where the signal peaks inside the window, or else the window's end.
-    fn peak(&self, signal: &Signal, from: f64, to: f64) -> f64 {
-        let slope = |theta: f64| self.value(signal.slope, theta);
+    /// Where the signal times `side`, which is ±1, peaks inside the window, or else the window's end.
+    fn peak(&self, signal: &Signal, side: f64, from: f64, to: f64) -> f64 {
+        let slope = |theta: f64| self.value(signal.slope, theta) * side;
         if slope(from) > 0.0 && slope(to) < 0.0 { bisect(from, to, |theta| slope(theta) > 0.0) } else { to }
     }
 
@@ -254,7 +254,7 @@ impl<'a> Curve<'a> {
         let Span { h, gone, .. } = *self.span;
         match gauge {
             Gauge::Peak(signal) => {
-                tallies[0] = [from, to, self.peak(signal, from, to)]
+                tallies[0] = [from, to, self.peak(signal, 1.0, from, to)]
                     .map(|theta| self.value(signal.value, theta))
                     .into_iter()
                     .fold(tallies[0], higher);
@@ -286,9 +286,7 @@ impl<'a> Curve<'a> {
                 let was_low = if tallies[3] == 0.0 { rising(from) <= 0.0 } else { tallies[3] < 0.0 };
                 // Between ends on one side, the signal may turn on the other.
                 let turn = |side: f64| {
-                    let nears = |theta: f64| self.value(signal.slope, theta) * h.signum() * side;
-                    (nears(from) > 0.0 && nears(to) < 0.0)
-                        .then(|| bisect(from, to, |theta| nears(theta) > 0.0))
+                    Some(self.peak(signal, side * h.signum(), from, to))
                         .filter(|&theta| rising(theta) * side > 0.0)
                 };
                 let bracket = match (was_low, rising(to) > 0.0) {
