@@ -28,38 +28,44 @@
 //! The features `cli` and `plot` are on by default, and a library user can leave them out.
 
 #[macro_use]
-mod named;
+mod base;
 
 mod backend;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-mod error;
+mod input;
+mod ir;
 mod kernel;
-mod limits;
 mod method;
 mod model;
-mod numeric;
 mod output;
-mod papers;
 mod problem;
 #[cfg(feature = "python")]
 mod python;
+mod results;
+mod run;
 mod study;
 #[cfg(test)]
 mod testing;
-mod text;
+mod validate;
 
 pub use crate::{
     backend::{Adapter, Backend, Shader, Timings},
-    error::{Error, ErrorKind, Result},
+    base::{
+        error::{Error, ErrorKind, Result},
+        precision::Precision,
+    },
+    input::{StudyBuilder, Value},
     method::{
         Family, Method,
         analysis::{Analysis, Butcher, LeadingError, Stability},
     },
-    papers::{Cell, Validation, Validator, Verdict},
-    problem::{Precision, Status},
-    study::{Comparison, Progress, Results, Runner, Study, StudyBuilder, Summary, Table, Value},
+    problem::Status,
+    results::{Comparison, Results, Summary, Table},
+    run::{Progress, Runner},
+    study::Study,
+    validate::{Cell, Validation, Validator, Verdict},
 };
 
 #[cfg(doctest)]

@@ -1,6 +1,9 @@
 //! What the unit tests share.
 
-use crate::{Adapter, Precision, Study, backend::Batch, problem::Problem};
+use crate::{
+    Adapter, Precision, Study,
+    problem::{Batch, Problem},
+};
 
 #[path = "../tests/suite/adapters.rs"]
 mod shared;

@@ -8,16 +8,15 @@ use std::{
 use super::{
     Adapter, Engine,
     cpu::{self, Cpu},
+    dispatch::Dispatcher,
     gpu,
     reference::Reference,
-    sliced::Sliced,
 };
 use crate::{
-    Error, Result,
+    Error, Precision, Result,
+    base::{limits, text::listing},
     kernel::{Kernel, Role, Target},
-    limits,
-    problem::{Precision, Problem},
-    text::listing,
+    problem::Problem,
 };
 
 /// What computes the steps.
@@ -49,7 +48,7 @@ pub(crate) const GET_AN_ADAPTER: &str =
     "install your GPU's Vulkan driver, or Mesa's software one (`mesa-vulkan-drivers` on Debian and Ubuntu)";
 
 /// What the choice rests on. It is the whole study's, so that every shard chooses alike.
-pub(crate) struct Demand<'a> {
+pub(crate) struct Workload<'a> {
     pub backend: Backend,
     pub adapter: Option<&'a str>,
     pub precision: Precision,
@@ -67,12 +66,12 @@ pub(crate) struct Chosen {
     pub notes: Vec<String>,
 }
 
-pub(crate) fn choose(demand: &Demand<'_>) -> Result<Chosen> {
-    let (precision, states) = (demand.precision, demand.problems[0].system.states());
-    let backend = match (demand.backend, demand.adapter) {
+pub(crate) fn choose(workload: &Workload<'_>) -> Result<Chosen> {
+    let (precision, states) = (workload.precision, workload.problems[0].system.states());
+    let backend = match (workload.backend, workload.adapter) {
         (Backend::Auto, Some(_)) => Backend::Gpu,
         (Backend::Cpu | Backend::Reference, Some(_)) => {
-            return Err(Error::input(format!("the `{}` back end uses no adapter", demand.backend))
+            return Err(Error::input(format!("the `{}` back end uses no adapter", workload.backend))
                 .help("choose `gpu`, or name no adapter"));
         }
         (Backend::Auto, None) if precision == Precision::Df32 => Backend::Gpu,
@@ -95,11 +94,11 @@ pub(crate) fn choose(demand: &Demand<'_>) -> Result<Chosen> {
         Backend::Reference => Ok(reference(Vec::new())),
         Backend::Cpu => on_cpu(precision, Vec::new()),
         Backend::Gpu => {
-            let adapter = best_adapter(demand.adapter, precision)?;
+            let adapter = best_adapter(workload.adapter, precision)?;
             on_gpu(
                 adapter,
                 precision,
-                demand
+                workload
                     .adapter
                     .is_none()
                     .then(|| df32_hint(precision, Some(adapter)))
@@ -112,19 +111,19 @@ pub(crate) fn choose(demand: &Demand<'_>) -> Result<Chosen> {
             "the model has {states} states and a kernel takes {}, so the reference runs it",
             limits::KERNEL_STATES
         )])),
-        Backend::Auto => automatic(demand),
+        Backend::Auto => automatic(workload),
     }
 }
 
-fn automatic(demand: &Demand<'_>) -> Result<Chosen> {
-    let precision = demand.precision;
-    let member_steps = demand.members as f64 * demand.steps / demand.problems.len() as f64;
+fn automatic(workload: &Workload<'_>) -> Result<Chosen> {
+    let precision = workload.precision;
+    let member_steps = workload.members as f64 * workload.steps / workload.problems.len() as f64;
     // A small run is settled without building its kernels twice.
-    if demand.members < 512 {
+    if workload.members < 512 {
         return on_cpu(precision, Vec::new());
     }
     let build = |problem| Kernel::build(problem, Target::branching(precision), Role::main(problem));
-    let costs = match demand
+    let costs = match workload
         .problems
         .iter()
         .map(|problem| Ok(build(problem)?.program.cost_per_step()))
@@ -147,9 +146,9 @@ fn automatic(demand: &Demand<'_>) -> Result<Chosen> {
     };
     let notes: Vec<_> = df32_hint(precision, Some(adapter)).into_iter().collect();
     // A shader reduces an f32 angle in integers, which a software driver does slowly.
-    let slow_angles = precision == Precision::F32 && demand.problems[0].system.has_angles();
+    let slow_angles = precision == Precision::F32 && workload.problems[0].system.has_angles();
     let software_wins = largest <= SOFTWARE_KERNEL && !slow_angles;
-    if if adapter.is_software() { software_wins } else { demand.members >= WORTH_A_GPU } {
+    if if adapter.is_software() { software_wins } else { workload.members >= WORTH_A_GPU } {
         return on_gpu(adapter, precision, notes.clone()).or_else(|error| {
             on_cpu(precision, [notes, vec![format!("{}, so this runs on the CPU", error.message())]].concat())
         });
@@ -201,9 +200,9 @@ fn reference(notes: Vec<String>) -> Chosen {
 
 fn on_cpu(precision: Precision, notes: Vec<String>) -> Result<Chosen> {
     static DOUBLE: LazyLock<Arc<dyn Engine>> =
-        LazyLock::new(|| Arc::new(Sliced::new(Cpu::<f64>(PhantomData))));
+        LazyLock::new(|| Arc::new(Dispatcher::new(Cpu::<f64>(PhantomData))));
     static SINGLE: LazyLock<Arc<dyn Engine>> =
-        LazyLock::new(|| Arc::new(Sliced::new(Cpu::<f32>(PhantomData))));
+        LazyLock::new(|| Arc::new(Dispatcher::new(Cpu::<f32>(PhantomData))));
     let engine = match precision {
         Precision::F64 => DOUBLE.clone(),
         Precision::F32 => SINGLE.clone(),

@@ -1,20 +1,13 @@
 //! The three back ends, behind one interface.
 
-mod batch;
 mod choice;
 mod cpu;
+mod dispatch;
 mod gpu;
 mod monitor;
 mod processor;
 pub(crate) mod reference;
-mod sliced;
 
-pub(crate) use self::{
-    batch::{Batch, Outcome, Place, Rows, Run, Saved, Saves},
-    choice::{Chosen, Demand, choose},
-    gpu::{adapters, shader},
-    monitor::Monitor,
-};
 pub use self::{
     choice::Backend,
     gpu::{Adapter, Shader},
@@ -22,7 +15,15 @@ pub use self::{
 };
 #[cfg(feature = "cli")]
 pub(crate) use self::{choice::GET_AN_ADAPTER, cpu::description as cpu_description};
-use crate::{Result, problem::Problem};
+pub(crate) use self::{
+    choice::{Chosen, Workload, choose},
+    gpu::{adapters, shader},
+    monitor::Monitor,
+};
+use crate::{
+    Result,
+    problem::{Batch, Outcome, Problem},
+};
 
 /// The members that a batch should have.
 #[derive(Debug, Clone, Copy)]

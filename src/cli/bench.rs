@@ -12,9 +12,9 @@ use super::{
 use crate::{
     Adapter, Backend, Error, Family, Precision, Result, Results, Runner, Study, Value,
     backend::cpu_description,
+    base::text::aligned,
     kernel::{Kernel, Role, Target},
     output::plot::{Axis, Figure, Layer, Mark, Panel, Picture, Style},
-    text::aligned,
 };
 
 const METHODS: [(Family, &str); 5] = [

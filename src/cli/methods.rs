@@ -12,8 +12,8 @@ use super::{
 };
 use crate::{
     Analysis, Error, LeadingError, Method, Result, StudyBuilder,
+    base::text::{aligned, with_digits},
     output::extension,
-    text::{aligned, with_digits},
 };
 
 /// Drawn when no method is named: one of each family.

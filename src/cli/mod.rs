@@ -16,7 +16,7 @@ use self::{
     args::{Cli, Command},
     terminal::{print, say},
 };
-use crate::{Adapter, ErrorKind, Result, backend::cpu_description, text::aligned};
+use crate::{Adapter, ErrorKind, Result, backend::cpu_description, base::text::aligned};
 
 #[derive(Debug, Clone, Copy)]
 enum Exit {

@@ -9,12 +9,12 @@ use super::{
 };
 use crate::{
     ErrorKind, Result, Study, StudyBuilder, Table,
+    base::text::{aligned, brief},
     output::{
         Destination,
         plot::{Picture, Sketch},
     },
     study::columns::Content,
-    text::{aligned, brief},
 };
 
 const PREVIEW_ROWS: usize = 10;

@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     Cell, Precision, Result, Validation, Validator, Verdict,
-    text::{aligned, with_digits},
+    base::text::{aligned, with_digits},
 };
 
 /// A table that no paper prints is shown in one line if it is longer than this, and passes.

@@ -60,7 +60,7 @@ pub(crate) struct Layout {
     /// From here on kernels write.
     pub clock: usize,
     pub y: usize,
-    pub tallies: usize,
+    pub accumulators: usize,
     /// What only the kernels know the meaning of.
     pub private: usize,
     /// A saved row holds the clock, where the host puts a target time, the states and the turns of phase.
@@ -71,10 +71,17 @@ impl Layout {
     pub(crate) fn of(problem: &Problem) -> Self {
         let settings = real::PARAMETERS + problem.system.model.parameters;
         let clock = settings + if problem.control.is_some() { 4 } else { fitted_weights(problem).len() };
-        let (n, probes) = (problem.system.states(), problem.probes());
-        let tallies = clock + 1 + n;
-        let row_slots = 1 + n + usize::from(probes.phase.is_some());
-        Self { settings, clock, y: clock + 1, tallies, private: tallies + probes.tallies(), row_slots }
+        let (n, observers) = (problem.system.states(), problem.observers());
+        let accumulators = clock + 1 + n;
+        let row_slots = 1 + n + usize::from(observers.phase.is_some());
+        Self {
+            settings,
+            clock,
+            y: clock + 1,
+            accumulators,
+            private: accumulators + observers.accumulators(),
+            row_slots,
+        }
     }
 }
 

@@ -1,23 +1,19 @@
 //! Kernels: each method written once against a graph builder, for every precision and back end.
 
 mod driver;
-pub(crate) mod graph;
-mod interpolant;
+mod evaluate;
 pub(crate) mod layout;
-mod lu;
-mod newton;
+mod observe;
 mod ode;
-mod pivots;
-mod search;
-mod stages;
+mod solve;
 mod step;
-mod watch;
 
-use self::{graph::Program, layout::Phase, ode::Structure};
+use self::{layout::Phase, ode::Structure};
 use crate::{
-    Result,
+    Precision, Result,
+    ir::{self, Program},
     method::{Coefficients, Family, Fitting},
-    problem::{Precision, Problem},
+    problem::Problem,
 };
 
 /// The kernels of a problem. All work on the same stored members, each on those in its own phase.
@@ -115,7 +111,7 @@ impl Kernel {
     pub(crate) fn build(problem: &Problem, target: Target, role: Role) -> Result<Self> {
         let (mut real_slots, is_hot) = (0, matches!(role, Role::Matrix | Role::Fast));
         let mut record =
-            |steps_a_pass| graph::build(|| real_slots = driver::record(problem, target, role, steps_a_pass));
+            |steps_a_pass| ir::build(|| real_slots = driver::record(problem, target, role, steps_a_pass));
         let mut program = record(1)?;
         // A driver that masks its branches also masks each variable of a loop in every pass, which
         // costs a short step a sixth of its time.
@@ -159,7 +155,7 @@ pub(crate) fn fitting_limit(problem: &Problem) -> f64 {
         return f64::INFINITY;
     };
     let coupled = tableau.blocks().iter().map(ExactSizeIterator::len).max().unwrap_or(1);
-    if coupled > 1 && coupled * structure(problem).driven.len() > newton::CAREFUL_WHOLE {
+    if coupled > 1 && coupled * structure(problem).driven.len() > solve::newton::CAREFUL_WHOLE {
         2.0
     } else {
         f64::INFINITY

@@ -1,27 +1,12 @@
 //! The model inside a kernel.
 
-use rustc_hash::FxHashMap;
-
-use super::graph::{Mask, Real};
+pub(super) use super::evaluate::At;
+use super::evaluate::evaluate;
 use crate::{
-    model::{Binary, Expr, Symbol, Term, Unary},
+    ir::{Binary, Mask, Real, Unary},
+    model::{Expr, Symbol, Term},
     problem::System,
 };
-
-/// Values for the symbols. Those that the expressions do not read may be left empty.
-#[derive(Clone, Copy)]
-pub(super) struct At<'a> {
-    pub t: Real,
-    pub h: Real,
-    pub y: &'a [Real],
-    pub tangent: &'a [Real],
-}
-
-impl<'a> At<'a> {
-    pub(super) fn new(t: Real, y: &'a [Real]) -> Self {
-        Self { t, h: Real::zero(), y, tangent: &[] }
-    }
-}
 
 /// Which states Newton's method must solve for.
 ///
@@ -88,32 +73,7 @@ impl Ode<'_> {
     }
 
     pub(super) fn evaluate(&self, roots: &[Expr], at: At<'_>) -> Vec<Real> {
-        let exprs = &self.system.exprs;
-        let mut values: FxHashMap<Expr, Real> = FxHashMap::default();
-        for expr in exprs.reachable(roots) {
-            let value = match exprs.term(expr) {
-                Term::Number(bits) => f64::from_bits(bits).into(),
-                Term::Symbol(Symbol::Time) => at.t,
-                Term::Symbol(Symbol::Step) => at.h,
-                Term::Symbol(Symbol::State(index)) => at.y[index as usize],
-                Term::Symbol(Symbol::Tangent(index)) => at.tangent[index as usize],
-                Term::Symbol(Symbol::Parameter(index)) => self.parameters[index as usize],
-                Term::Neg(a) => -values[&a],
-                // WGSL leaves a negative root open, and drivers turn its square into a size.
-                Term::Unary(Unary::Sqrt, a) => {
-                    values[&a].below(0.0).select(f64::NAN.into(), values[&a].sqrt())
-                }
-                Term::Unary(function, a) => values[&a].unary(function),
-                Term::Binary(function @ (Binary::Min | Binary::Max), a, b) => {
-                    // A device's min and max drop a NaN, which must instead fail the member.
-                    let (a, b) = (values[&a], values[&b]);
-                    (a.at_most(b) | b.at_most(a)).select(a.binary(function, b), a + b)
-                }
-                Term::Binary(function, a, b) => values[&a].binary(function, values[&b]),
-            };
-            values.insert(expr, value);
-        }
-        roots.iter().map(|root| values[root]).collect()
+        evaluate(&self.system.exprs, &self.parameters, roots, at)
     }
 
     pub(super) fn value(&self, root: Expr, at: At<'_>) -> Real {

@@ -103,7 +103,7 @@ fn with_parameters(name: &str) -> Result<(Family, Coefficients)> {
     match &classical {
         Coefficients::TwoStep(method) if !method.is_zero_stable() => {
             let message =
-                format!("`{name}` is not zero-stable: it has θ = {}", crate::text::brief(method.theta));
+                format!("`{name}` is not zero-stable: it has θ = {}", crate::base::text::brief(method.theta));
             Err(Error::input(message).help("a two-step method converges only for -1 < θ ≤ 1"))
         }
         _ => Ok((family, classical)),

@@ -3,7 +3,7 @@
 use nalgebra::Matrix3;
 
 use super::{Tableau, tirk::Tirk};
-use crate::numeric::modes;
+use crate::base::numeric::modes;
 
 /// Whose rules choose the steps.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

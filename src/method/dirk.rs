@@ -6,7 +6,7 @@
 use super::Tableau;
 use crate::{
     Error, Result,
-    numeric::{Polynomial, Wide, WideMatrix, narrow, sign_changes, solve, wide},
+    base::numeric::{Polynomial, Wide, WideMatrix, narrow, sign_changes, solve, wide},
 };
 
 pub(super) const NAMES: [&str; 6] = ["midpoint", "dirk2q6", "norsett", "crouzeix", "dirk3q6", "dirk4q8"];

@@ -2,7 +2,7 @@
 //! and De Meyer, J. Comput. Appl. Math. 78 (1997), and the method that they compare with.
 
 use super::Tableau;
-use crate::numeric::{Wide, narrow, wide};
+use crate::base::numeric::{Wide, narrow, wide};
 
 /// Stages Yᵢ = y + cᵢhv + h² Σ aᵢⱼfⱼ, then y += hv + h² Σ positionⱼ fⱼ and v += h Σ bⱼfⱼ.
 #[derive(Debug, Clone, PartialEq)]

@@ -13,7 +13,7 @@ pub(crate) mod tsrk;
 use std::{fmt, str::FromStr};
 
 pub(crate) use self::{mirkn::Nystrom, multistep::Recurrence, tableau::Tableau, tsrk::TwoStep};
-use crate::{Error, Result, text::brief};
+use crate::{Error, Result, base::text::brief};
 
 /// The paper, or the user, that a method comes from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize)]

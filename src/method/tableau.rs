@@ -4,7 +4,10 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 
-use crate::{Error, Result, limits, text::brief};
+use crate::{
+    Error, Result,
+    base::{limits, text::brief},
+};
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Tableau {

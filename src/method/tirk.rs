@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 use nalgebra::DMatrix;
 
 use super::Tableau;
-use crate::numeric::{
+use crate::base::numeric::{
     Chebyshev, Wide, WideMatrix, cos, legendre_nodes, narrow, sign_changes, sinc, solve, wide,
 };
 

@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::{Tableau, tirk::Tirk};
-use crate::numeric::{Wide, WideMatrix, narrow, solve, wide};
+use crate::base::numeric::{Wide, WideMatrix, narrow, solve, wide};
 
 /// yᵢ₊₁ = (1 − θ) yᵢ + θ yᵢ₋₁ + Σ (vⱼ Kᵢ₋₁ⱼ + wⱼ Kᵢⱼ), with the stages K of an ordinary step.
 #[derive(Debug, Clone, PartialEq)]

@@ -2,11 +2,12 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{
-    expr::{Expr, Exprs, Symbol, Term},
-    function::{Binary, Unary},
+use super::expr::{Expr, Exprs, Symbol, Term};
+use crate::{
+    Error, Result,
+    base::limits,
+    ir::{Binary, Unary},
 };
-use crate::{Error, Result, limits};
 
 impl Exprs {
     /// The derivatives of `roots` in the direction in which each symbol changes by `seed`.

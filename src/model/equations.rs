@@ -8,7 +8,7 @@ use super::{
     scope::{Scope, dependency_order},
     syntax::{Formula, Name},
 };
-use crate::{Error, Result, limits};
+use crate::{Error, Result, base::limits};
 
 /// The parsed lines of a model. Its states are known, its parameters not yet.
 #[derive(Debug)]

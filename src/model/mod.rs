@@ -2,9 +2,9 @@
 
 mod calculus;
 mod equations;
+mod evaluator;
 mod expr;
 mod function;
-mod program;
 mod scope;
 mod syntax;
 #[cfg(test)]
@@ -13,14 +13,16 @@ mod token;
 
 pub(crate) use self::{
     equations::Equations,
+    evaluator::{Evaluator, Point},
     expr::{Expr, Exprs, Symbol, Term},
-    function::{Binary, Unary},
-    program::{Point, Program},
     scope::{Scope, dependency_order},
     syntax::Formula,
     token::{is_name, plain_primes},
 };
-use crate::Result;
+use crate::{
+    Result,
+    ir::{Binary, Unary},
+};
 
 /// A first-order system y' = f(t, y), whose expressions live in an [`Exprs`].
 #[derive(Debug, Clone)]

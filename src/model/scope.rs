@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 
 use super::{
     expr::{Expr, Exprs, Symbol},
-    function::Unary,
     syntax::{Formula, Item, Name},
 };
-use crate::{Error, Result};
+use crate::{Error, Result, ir::Unary};
 
 /// An arena, and the expressions that names stand for in it.
 #[derive(Debug, Clone, Default)]

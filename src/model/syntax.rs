@@ -1,11 +1,12 @@
 //! The grammar of expressions. The result is in postfix order, with names still unresolved,
 //! because a shorthand may be used before its line.
 
-use super::{
-    function::{Binary, Unary},
-    token::{Token, tokens},
+use super::token::{Token, tokens};
+use crate::{
+    Error, Result,
+    base::{error::Span, limits, text::listing},
+    ir::{Binary, Unary},
 };
-use crate::{Error, Result, error::Span, limits, text::listing};
 
 /// A name with its primes, as in `x''`.
 #[derive(Debug, Clone, PartialEq, Eq)]

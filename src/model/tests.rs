@@ -29,7 +29,7 @@ proptest! {
         const STEP: f64 = 1e-5;
         let (model, mut scope) = Equations::parse(&format!("x' = {first}\ny' = {second}")).unwrap().resolve(&[]).unwrap();
         let jacobian = model.jacobian(&mut scope.exprs).unwrap();
-        let at = |exprs: &[Expr], y: [f64; 2]| Program::new(&scope.exprs, exprs).values(Point { t: 0.3, y: &y, ..Point::default() });
+        let at = |exprs: &[Expr], y: [f64; 2]| Evaluator::new(&scope.exprs, exprs).values(Point { t: 0.3, y: &y, ..Point::default() });
         for (column, [dx, dy]) in [[STEP, 0.0], [0.0, STEP]].into_iter().enumerate() {
             let (above, below) = (at(&model.rates, [x + dx, y + dy]), at(&model.rates, [x - dx, y - dy]));
             for row in 0..2 {

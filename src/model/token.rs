@@ -8,8 +8,7 @@ use winnow::{
     token::{any, one_of, take_while},
 };
 
-use super::function::Binary;
-use crate::{Error, Result, error::Span};
+use crate::{Error, Result, base::error::Span, ir::Binary};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Token<'a> {

@@ -1,17 +1,20 @@
-//! What a back end is asked to integrate, apart from the members' own numbers.
+//! What a back end is asked to integrate and to observe, and what it answers.
 
-mod precision;
-mod probes;
+mod batch;
+mod observers;
 mod status;
 
 use std::{hash::Hash, sync::Arc};
 
 use xxhash_rust::xxh3::Xxh3;
 
-pub(crate) use self::probes::{Bend, Gauge, Phase, Probes, Signal, Stop};
-pub use self::{precision::Precision, status::Status};
+pub use self::status::Status;
+pub(crate) use self::{
+    batch::{Batch, Outcome, Place, Rows, Run, Saved, Saves},
+    observers::{Nonlinearity, Observer, Observers, Phase, Signal, Stop},
+};
 use crate::{
-    Result,
+    Precision, Result,
     method::{Coefficients, Method, Tableau, control::Rules, tirk::Tirk},
     model::{Expr, Exprs, Model},
 };
@@ -25,23 +28,28 @@ pub(crate) struct System {
     pub jacobian: Vec<Expr>,
     /// See [`Exprs::rounding_bounds`].
     pub rounding: Vec<Expr>,
-    /// See [`Model::time_derivatives`]. Empty unless a probe interpolates.
+    /// See [`Model::time_derivatives`]. Empty unless an observer interpolates.
     pub derivatives: Vec<Expr>,
-    pub probes: Probes,
+    pub observers: Observers,
     fingerprint: u128,
 }
 
 impl System {
-    pub(crate) fn new(mut exprs: Exprs, model: Model, probes: Probes, methods: &[Method]) -> Result<Self> {
+    pub(crate) fn new(
+        mut exprs: Exprs,
+        model: Model,
+        observers: Observers,
+        methods: &[Method],
+    ) -> Result<Self> {
         let jacobian = model.jacobian(&mut exprs)?;
         let rounding = exprs.rounding_bounds(&model.rates)?;
         let derivatives = match methods.iter().map(|method| Interpolation::of(method).derivatives).max() {
-            Some(count) if probes.interpolates() => model.time_derivatives(&mut exprs, count)?,
+            Some(count) if observers.interpolates() => model.time_derivatives(&mut exprs, count)?,
             _ => Vec::new(),
         };
         let mut hasher = Xxh3::new();
-        (&exprs, &model.rates, model.parameters, &probes).hash(&mut hasher);
-        Ok(Self { exprs, model, jacobian, rounding, derivatives, probes, fingerprint: hasher.digest128() })
+        (&exprs, &model.rates, model.parameters, &observers).hash(&mut hasher);
+        Ok(Self { exprs, model, jacobian, rounding, derivatives, observers, fingerprint: hasher.digest128() })
     }
 
     /// Whether the equations have a sine, a cosine or a tangent.
@@ -70,32 +78,32 @@ pub(crate) struct Problem {
     /// `None` for equal steps.
     pub control: Option<Rules>,
     pub saving: Saving,
-    /// Whether the system's probes are in use.
-    pub watching: bool,
+    /// Whether the system's observers are in use.
+    pub observing: bool,
 }
 
 impl Problem {
-    pub(crate) fn probes(&self) -> &Probes {
-        static NONE: Probes =
-            Probes { gauges: Vec::new(), errors: Vec::new(), phase: None, stop: None, turning: None };
-        if self.watching { &self.system.probes } else { &NONE }
+    pub(crate) fn observers(&self) -> &Observers {
+        static NONE: Observers =
+            Observers { measuring: Vec::new(), errors: Vec::new(), phase: None, stop: None, turning: None };
+        if self.observing { &self.system.observers } else { &NONE }
     }
 
     /// The same equations and method, for single steps to times off the grid.
     pub(crate) fn bare(&self) -> Self {
-        Self { control: None, saving: Saving::EndOnly, watching: false, ..self.clone() }
+        Self { control: None, saving: Saving::EndOnly, observing: false, ..self.clone() }
     }
 
     /// Equal for problems that need the same kernels.
     pub(crate) fn fingerprint(&self) -> u128 {
         let mut hasher = Xxh3::new();
-        (self.system.fingerprint, format!("{:?}", self.method), self.control, self.saving, self.watching)
+        (self.system.fingerprint, format!("{:?}", self.method), self.control, self.saving, self.observing)
             .hash(&mut hasher);
         hasher.digest128()
     }
 }
 
-/// How finely probes look into a step, so that they are more accurate than the method.
+/// How finely observers look into a step, so that they are more accurate than the method.
 ///
 /// The solution within a step is the Hermite polynomial that matches some time derivatives at both
 /// ends. Each of the step's panels may hold one turning point, and has a Gauss rule.
@@ -113,16 +121,16 @@ impl Interpolation {
     /// On a stiff problem the k-th derivative multiplies the states' own errors by (hλ)ᵏ. Where the
     /// polynomial's terms grow, the next two thus tell how much of a term is noise, and it is kept
     /// only if it is this many times larger.
-    pub(crate) const CLEARANCE: f64 = 4.0;
+    pub(crate) const SIGNAL_TO_NOISE: f64 = 4.0;
 
     /// An undamped fast mode's noise grows in stairs, since position and velocity have unlike errors.
     /// So where a term's next but one is this many times larger, its noise is told from the next
     /// two pairs of terms, and without those it is dropped.
-    pub(crate) const BURST: f64 = 64.0;
+    pub(crate) const NOISE_JUMP: f64 = 64.0;
 
     /// Beside a zero of a fractional power, derivatives are huge and say nothing of the rest of the
     /// step. So a term before larger ones is dropped if it is this many times the curvature so far.
-    pub(crate) const LEAP: f64 = 16.0;
+    pub(crate) const CUSP_GROWTH: f64 = 16.0;
 
     /// Under step control, the fewest steps of a watched run. Free flight would need none.
     pub(crate) const LEAST_STEPS: f64 = 64.0;
@@ -144,7 +152,7 @@ impl Interpolation {
     /// Under step control a watched expression may depart from a cubic, within a step, by this share
     /// of its change, or by the root of the tolerance if that is less. The Gauss rule's error is
     /// about the square of that share.
-    pub(crate) const BEND: f64 = 1e-3;
+    pub(crate) const CUBIC_DEFECT: f64 = 1e-3;
 
     /// How many times more an integrand may depart, since each panel has its own rule.
     pub(crate) fn leeway(self) -> f64 {

@@ -6,7 +6,7 @@ use pyo3::{
     types::{PyBool, PyDict, PyInt, PyList, PyString},
 };
 
-use crate::{Value, study::value::Data};
+use crate::{Value, input::value::Data};
 
 pub(super) fn convert(object: &Bound<'_, PyAny>) -> PyResult<Value> {
     Ok(if let Ok(table) = object.cast::<PyDict>() {

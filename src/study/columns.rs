@@ -59,12 +59,12 @@ pub(crate) struct Columns {
 
 impl Columns {
     /// Fails with a name that would head two columns.
-    pub(super) fn new(
+    pub(crate) fn new(
         plan: &Plan,
         states: &[String],
         measurements: &Measurements,
         compares_methods: bool,
-        compares_paces: bool,
+        compares_steps: bool,
     ) -> Result<Self, String> {
         let (controlled, exact, phase) =
             (plan.is_controlled(), measurements.errors.is_some(), measurements.phase.is_some());
@@ -78,8 +78,8 @@ impl Columns {
             .enumerate()
             .for_each(|(index, (name, expr))| add(plan.varies(*expr), name, Content::Input(index)));
         add(compares_methods, "method", Content::Method);
-        add(compares_paces && !controlled, "step", Content::Step);
-        add(compares_paces && controlled, "tolerance", Content::Tolerance);
+        add(compares_steps && !controlled, "step", Content::Step);
+        add(compares_steps && controlled, "tolerance", Content::Tolerance);
         add(true, "t", Content::Time);
         states.iter().enumerate().for_each(|(index, name)| add(true, name, Content::State(index)));
         measurements

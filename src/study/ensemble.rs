@@ -4,8 +4,8 @@ use std::{ops::Range, sync::Arc};
 
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
-use super::table::MemberTable;
-use crate::{Result, backend::Rows};
+use super::members::MemberTable;
+use crate::{Result, problem::Rows};
 
 #[derive(Debug)]
 pub(crate) enum Sweep {
@@ -90,7 +90,7 @@ impl Ensemble {
     }
 
     /// The value of each variable for a range of members.
-    pub(super) fn values(&self, members: Range<u64>) -> Result<Rows> {
+    pub(crate) fn values(&self, members: Range<u64>) -> Result<Rows> {
         let a_row = self.members_a_row();
         let rows = members.start / a_row..members.end.div_ceil(a_row);
         let table =

@@ -1,16 +1,16 @@
-//! The host's part of measuring: the first values of the tallies, and the columns that follow from the last.
+//! The host's part of measuring: the first values of the accumulators, and the columns that follow from the last.
 
 use std::f64::consts::TAU;
 
 use crate::{
-    backend::Run,
-    model::{Expr, Exprs, Point, Program},
-    problem::{Gauge, Precision, Probes},
+    Precision,
+    model::{Evaluator, Expr, Exprs, Point},
+    problem::{Observer, Observers, Run},
 };
 
-/// How a measured column is read. Numbers are places among the tallies.
+/// How a measured column is read. Numbers are places among the accumulators.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Reading {
+pub(crate) enum Reading {
     Final(Expr),
     Max(usize),
     /// From the peak of the negated expression.
@@ -21,28 +21,28 @@ pub(super) enum Reading {
     Rms(usize),
     Period(usize),
     Fit {
-        tally: usize,
+        accumulator: usize,
         frequency: Expr,
         phase: bool,
     },
 }
 
 #[derive(Debug)]
-pub(super) struct Measurements {
+pub(crate) struct Measurements {
     pub readings: Vec<(String, Reading)>,
     /// For each reading its final expression or its frequency.
-    arguments: Program,
-    pub errors: Option<Program>,
+    arguments: Evaluator,
+    pub errors: Option<Evaluator>,
     /// The cosine, the sine, the exact phase and, if it is given, the exact amplitude.
-    pub phase: Option<Program>,
-    stop: Option<(Program, bool)>,
-    gauges: Vec<f64>,
+    pub phase: Option<Evaluator>,
+    stop: Option<(Evaluator, bool)>,
+    measuring: Vec<f64>,
 }
 
 impl Measurements {
-    pub(super) fn new(
+    pub(crate) fn new(
         exprs: &Exprs,
-        probes: &Probes,
+        observers: &Observers,
         readings: Vec<(String, Reading)>,
         amplitude: Option<Expr>,
     ) -> Self {
@@ -51,39 +51,43 @@ impl Measurements {
             _ => Expr::ZERO,
         };
         Self {
-            arguments: Program::new(exprs, &readings.iter().map(argument).collect::<Vec<_>>()),
+            arguments: Evaluator::new(exprs, &readings.iter().map(argument).collect::<Vec<_>>()),
             readings,
-            errors: (!probes.errors.is_empty()).then(|| Program::new(exprs, &probes.errors)),
-            phase: probes.phase.as_ref().map(|phase| {
-                Program::new(
+            errors: (!observers.errors.is_empty()).then(|| Evaluator::new(exprs, &observers.errors)),
+            phase: observers.phase.as_ref().map(|phase| {
+                Evaluator::new(
                     exprs,
                     &[phase.cos, phase.sin, phase.exact].into_iter().chain(amplitude).collect::<Vec<_>>(),
                 )
             }),
-            stop: probes
+            stop: observers
                 .stop
                 .as_ref()
-                .map(|stop| (Program::new(exprs, &[stop.margin.value]), stop.inclusive)),
-            gauges: probes.gauges.iter().flat_map(Gauge::first_tallies).collect(),
+                .map(|stop| (Evaluator::new(exprs, &[stop.margin.value]), stop.inclusive)),
+            measuring: observers.measuring.iter().flat_map(Observer::first_accumulators).collect(),
         }
     }
 
-    pub(super) fn first_tallies(&self, start: Point<'_>, work: &mut Vec<f64>) -> impl Iterator<Item = f64> {
+    pub(crate) fn first_accumulators(
+        &self,
+        start: Point<'_>,
+        work: &mut Vec<f64>,
+    ) -> impl Iterator<Item = f64> {
         let error = self.error(start, work).map(|error| if error.is_nan() { f64::INFINITY } else { error });
         let turns = self
             .phase_errors(start, 0.0, 1.0, work)
             .map(|[phase, _]| if phase.is_nan() { 0.0 } else { phase / TAU });
-        self.gauges.iter().copied().chain(error).chain(turns)
+        self.measuring.iter().copied().chain(error).chain(turns)
     }
 
-    pub(super) fn stops_at(&self, point: Point<'_>, work: &mut Vec<f64>) -> bool {
+    pub(crate) fn stops_at(&self, point: Point<'_>, work: &mut Vec<f64>) -> bool {
         self.stop.as_ref().is_some_and(|(margin, inclusive)| {
             Some(margin.run(point, work)[0]).is_some_and(|margin| margin > 0.0 || *inclusive && margin == 0.0)
         })
     }
 
     /// The largest absolute error, or NaN if any is.
-    pub(super) fn error(&self, point: Point<'_>, work: &mut Vec<f64>) -> Option<f64> {
+    pub(crate) fn error(&self, point: Point<'_>, work: &mut Vec<f64>) -> Option<f64> {
         Some(
             self.errors
                 .as_ref()?
@@ -95,7 +99,7 @@ impl Measurements {
         )
     }
 
-    pub(super) fn amplitude(&self, point: Point<'_>, work: &mut Vec<f64>) -> f64 {
+    pub(crate) fn amplitude(&self, point: Point<'_>, work: &mut Vec<f64>) -> f64 {
         self.phase
             .as_ref()
             .map(|program| program.run(point, work))
@@ -103,7 +107,7 @@ impl Measurements {
     }
 
     /// The errors of phase and amplitude. `turns` is the former to within half a turn.
-    pub(super) fn phase_errors(
+    pub(crate) fn phase_errors(
         &self,
         point: Point<'_>,
         turns: f64,
@@ -120,33 +124,42 @@ impl Measurements {
     }
 
     /// The measured columns of a member that ended at `end`.
-    pub(super) fn read<'a>(
+    pub(crate) fn read<'a>(
         &'a self,
         run: &'a Run,
         precision: Precision,
         end: Point<'_>,
-        tallies: &'a [f64],
+        accumulators: &'a [f64],
         work: &'a mut Vec<f64>,
     ) -> impl Iterator<Item = f64> + 'a {
         let duration =
-            Some(run.gone(end.t) - run.after).filter(|&duration| duration > 0.0).unwrap_or(f64::NAN);
+            Some(run.elapsed(end.t) - run.after).filter(|&duration| duration > 0.0).unwrap_or(f64::NAN);
         let middle = (run.time_after(run.after) + end.t) / 2.0;
         let finite = |value: f64| if value.is_finite() { value } else { f64::NAN };
         self.readings.iter().zip(self.arguments.run(end, work)).map(move |((_, reading), &argument)| {
             match *reading {
                 Reading::Final(_) => argument,
-                Reading::Max(tally) => finite(tallies[tally]),
-                Reading::Min(tally) => finite(0.0 - tallies[tally]),
-                Reading::Mean(tally) => finite(tallies[tally] / tallies[tally + 1]),
-                Reading::Rms(tally) => finite(tallies[tally] / tallies[tally + 1]).sqrt(),
-                Reading::Period(tally) if tallies[tally] >= 2.0 => {
-                    (tallies[tally + 2] - tallies[tally + 1]) / (tallies[tally] - 1.0)
+                Reading::Max(accumulator) => finite(accumulators[accumulator]),
+                Reading::Min(accumulator) => finite(0.0 - accumulators[accumulator]),
+                Reading::Mean(accumulator) => {
+                    finite(accumulators[accumulator] / accumulators[accumulator + 1])
+                }
+                Reading::Rms(accumulator) => {
+                    finite(accumulators[accumulator] / accumulators[accumulator + 1]).sqrt()
+                }
+                Reading::Period(accumulator) if accumulators[accumulator] >= 2.0 => {
+                    (accumulators[accumulator + 2] - accumulators[accumulator + 1])
+                        / (accumulators[accumulator] - 1.0)
                 }
                 Reading::Period(_) => f64::NAN,
                 Reading::Fit { .. } if is_too_short_to_fit(argument * duration, precision) => f64::NAN,
-                Reading::Fit { tally, phase, .. } => {
-                    let (a, b) =
-                        fit([tallies[tally], tallies[tally + 1]].map(finite), argument, middle, duration);
+                Reading::Fit { accumulator, phase, .. } => {
+                    let (a, b) = fit(
+                        [accumulators[accumulator], accumulators[accumulator + 1]].map(finite),
+                        argument,
+                        middle,
+                        duration,
+                    );
                     if phase { b.atan2(a) } else { a.hypot(b) }
                 }
             }

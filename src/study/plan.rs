@@ -1,20 +1,20 @@
 //! A study's settings, as expressions of what varies from member to member.
 
 use crate::{
-    error::Span,
+    base::error::Span,
     model::{Expr, Exprs},
     problem::Saving,
 };
 
 /// A setting that may differ from member to member, and its place in the study's text.
 #[derive(Debug, Clone)]
-pub(super) struct Setting {
+pub(crate) struct Setting {
     pub expr: Expr,
     pub span: Option<Span>,
 }
 
 #[derive(Debug, Clone)]
-pub(super) enum Pace {
+pub(crate) enum StepRule {
     Steps(Setting),
     Step(Setting),
     /// The relative and the absolute tolerance, the longest step and the most steps.
@@ -22,7 +22,7 @@ pub(super) enum Pace {
 }
 
 #[derive(Debug, Clone)]
-pub(super) enum SaveRule {
+pub(crate) enum SaveRule {
     End,
     Every(u32, Option<Span>),
     Times(Vec<Setting>),
@@ -31,7 +31,7 @@ pub(super) enum SaveRule {
 
 /// Every setting, as an expression of the ensemble's variables.
 #[derive(Debug)]
-pub(super) struct Plan {
+pub(crate) struct Plan {
     pub exprs: Exprs,
     /// The parameters and then the initial values, by their headings.
     pub inputs: Vec<(String, Expr)>,
@@ -40,20 +40,20 @@ pub(super) struct Plan {
     pub after: Setting,
     /// The frequency, and the two ends of the band.
     pub fitting: [Setting; 3],
-    pub paces: Vec<Pace>,
+    pub step_rules: Vec<StepRule>,
     pub save: SaveRule,
 }
 
 impl Plan {
-    pub(super) fn varies(&self, expr: Expr) -> bool {
+    pub(crate) fn varies(&self, expr: Expr) -> bool {
         self.exprs.constant(expr).is_none()
     }
 
-    pub(super) fn is_controlled(&self) -> bool {
-        matches!(self.paces[0], Pace::Tolerances(..))
+    pub(crate) fn is_controlled(&self) -> bool {
+        matches!(self.step_rules[0], StepRule::Tolerances(..))
     }
 
-    pub(super) fn saving(&self) -> Saving {
+    pub(crate) fn saving(&self) -> Saving {
         match self.save {
             SaveRule::End => Saving::EndOnly,
             SaveRule::Times(_) | SaveRule::Interval(_) if self.is_controlled() => Saving::AtTimes,

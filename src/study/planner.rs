@@ -2,33 +2,31 @@
 
 use std::sync::Arc;
 
-use super::plan::{Pace, Plan, SaveRule, Setting};
+use super::plan::{Plan, SaveRule, Setting, StepRule};
 use crate::{
-    backend::{Run, Saves},
-    error::Span,
-    limits,
+    Precision,
+    base::{error::Span, limits, text::brief},
     method::Method,
-    model::{Expr, Point, Program},
-    problem::{Precision, Status},
-    text::brief,
+    model::{Evaluator, Expr, Point},
+    problem::{Run, Saves, Status},
 };
 
 /// What the back end asks of a member, beyond what its method does.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Demands {
+pub(crate) struct BackendLimits {
     pub precision: Precision,
     /// The largest ωh at which it can solve the stages.
     pub fitting_limit: f64,
 }
 
-impl Default for Demands {
+impl Default for BackendLimits {
     fn default() -> Self {
         Self { precision: Precision::F64, fitting_limit: f64::INFINITY }
     }
 }
 
 /// Why a member cannot be run.
-pub(super) struct Fault {
+pub(crate) struct Fault {
     pub message: String,
     pub span: Option<Span>,
     /// Whether every member has it, so that the study should be refused.
@@ -36,17 +34,17 @@ pub(super) struct Fault {
 }
 
 /// The first remark of each kind that a member gave cause for.
-pub(super) type Notes = [Option<String>; 4];
+pub(crate) type Notes = [Option<String>; 4];
 
-/// Plans the members of one method and one pace.
-pub(super) struct Planner<'a> {
+/// Plans the members of one method and one step_rule.
+pub(crate) struct Planner<'a> {
     plan: &'a Plan,
     method: &'a Method,
-    pace: &'a Pace,
-    demands: Demands,
+    step_rule: &'a StepRule,
+    backend_limits: BackendLimits,
     fitting_limit: f64,
     /// Computes the inputs, then the [`FIXED`] settings, then the saved times.
-    program: Program,
+    program: Evaluator,
     work: Vec<f64>,
     times: Arc<[f64]>,
     /// The last sound settings and their run. In most sweeps all members have the same.
@@ -54,26 +52,31 @@ pub(super) struct Planner<'a> {
     pub notes: Notes,
 }
 
-/// Start, end, after, two for the band and four for the pace.
+/// Start, end, after, two for the band and four for the step_rule.
 const FIXED: usize = 9;
 
 impl<'a> Planner<'a> {
-    pub(super) fn new(plan: &'a Plan, method: &'a Method, pace: &'a Pace, demands: Demands) -> Self {
-        let fitting_limit = method.fitting_limit().min(demands.fitting_limit);
+    pub(crate) fn new(
+        plan: &'a Plan,
+        method: &'a Method,
+        step_rule: &'a StepRule,
+        backend_limits: BackendLimits,
+    ) -> Self {
+        let fitting_limit = method.fitting_limit().min(backend_limits.fitting_limit);
         let mut planner = Self {
             plan,
             method,
-            pace,
-            demands,
+            step_rule,
+            backend_limits,
             fitting_limit,
-            program: Program::default(),
+            program: Evaluator::default(),
             work: Vec::new(),
             times: Arc::new([]),
             last: Default::default(),
             notes: Default::default(),
         };
         let settings = planner.fixed().into_iter().chain(planner.saved()).map(|setting| setting.expr);
-        planner.program = Program::new(
+        planner.program = Evaluator::new(
             &plan.exprs,
             &plan.inputs.iter().map(|input| input.1).chain(settings).collect::<Vec<_>>(),
         );
@@ -88,9 +91,9 @@ impl<'a> Planner<'a> {
             (_, true) => [low, high],
             _ => [&UNUSED; 2],
         };
-        let [first, second, third, fourth] = match self.pace {
-            Pace::Steps(one) | Pace::Step(one) => [one, &UNUSED, &UNUSED, &UNUSED],
-            Pace::Tolerances(all) => all.each_ref(),
+        let [first, second, third, fourth] = match self.step_rule {
+            StepRule::Steps(one) | StepRule::Step(one) => [one, &UNUSED, &UNUSED, &UNUSED],
+            StepRule::Tolerances(all) => all.each_ref(),
         };
         [start, end, after, low, high, first, second, third, fourth]
     }
@@ -104,7 +107,7 @@ impl<'a> Planner<'a> {
     }
 
     /// Hands `take` the member's inputs. The run of a member with a fault has ended as `bad_input`.
-    pub(super) fn member(&mut self, variables: &[f64], take: impl FnOnce(&[f64])) -> (Run, Option<Fault>) {
+    pub(crate) fn member(&mut self, variables: &[f64], take: impl FnOnce(&[f64])) -> (Run, Option<Fault>) {
         let mut work = std::mem::take(&mut self.work);
         let (inputs, settings) = self
             .program
@@ -146,7 +149,7 @@ impl<'a> Planner<'a> {
     }
 
     fn out_of_range(&self, name: &str, value: f64) -> Option<String> {
-        let precision = self.demands.precision;
+        let precision = self.backend_limits.precision;
         (!precision.holds(value)).then(|| match value.is_finite() {
             true => format!("`{name}` is {}, outside the range of {precision}", brief(value)),
             false => format!("`{name}` is {value}"),
@@ -154,7 +157,7 @@ impl<'a> Planner<'a> {
     }
 
     fn check_inputs(&self, values: &[f64]) -> Result<(), Fault> {
-        let Some(place) = values.iter().position(|&value| !self.demands.precision.holds(value)) else {
+        let Some(place) = values.iter().position(|&value| !self.backend_limits.precision.holds(value)) else {
             return Ok(());
         };
         let (name, expr) = &self.plan.inputs[place];
@@ -164,16 +167,17 @@ impl<'a> Planner<'a> {
 
     fn fill(&mut self, run: &mut Run, values: &[f64]) -> Result<(), Fault> {
         let settings = self.fixed();
-        let pace = match self.pace {
-            Pace::Steps(_) => "steps",
-            Pace::Step(_) => "step",
-            Pace::Tolerances(..) => "tolerance",
+        let step_rule = match self.step_rule {
+            StepRule::Steps(_) => "steps",
+            StepRule::Step(_) => "step",
+            StepRule::Tolerances(..) => "tolerance",
         };
         let fitted = if self.method.needs_band() { "band" } else { "frequency" };
-        for ((name, setting), &value) in ["start", "end", "after", fitted, fitted, pace, "absolute_tolerance"]
-            .into_iter()
-            .zip(settings)
-            .zip(values)
+        for ((name, setting), &value) in
+            ["start", "end", "after", fitted, fitted, step_rule, "absolute_tolerance"]
+                .into_iter()
+                .zip(settings)
+                .zip(values)
         {
             self.out_of_range(name, value).map_or(Ok(()), |message| Err(self.fault(&[setting], message)))?;
         }
@@ -186,7 +190,7 @@ impl<'a> Planner<'a> {
             ));
         }
         run.after = ((values[2] - run.start) * (run.end - run.start).signum()).max(0.0);
-        if run.after > run.gone(run.end) + run.resolution() {
+        if run.after > run.elapsed(run.end) + run.resolution() {
             return Err(self.fault(
                 &[after, start, end],
                 format!("`after` is {}, past the end at {}", brief(values[2]), brief(run.end)),
@@ -198,7 +202,7 @@ impl<'a> Planner<'a> {
 
     fn fill_control(&self, run: &mut Run, values: &[f64]) -> Result<(), Fault> {
         let ([.., relative, absolute, max_step, step_limit], precision) =
-            (self.fixed(), self.demands.precision);
+            (self.fixed(), self.backend_limits.precision);
         let (least, refuse) =
             (10.0 * precision.epsilon(), |setting, message| Err(self.fault(&[setting], message)));
         if !(least..=1.0).contains(&values[5]) {
@@ -227,30 +231,34 @@ impl<'a> Planner<'a> {
 
     fn fill_steps(&mut self, run: &mut Run, values: &[f64]) -> Result<(), Fault> {
         let value = values[5];
-        let ([start, end, _, _, high, pace, ..], precision, length) =
-            (self.fixed(), self.demands.precision, run.gone(run.end));
-        let count = match self.pace {
-            Pace::Tolerances(..) => return self.fill_control(run, values),
-            Pace::Steps(_) if value >= 1.0 && (value - value.round()).abs() <= 1e-9 * value => value.round(),
-            Pace::Steps(_) => {
+        let ([start, end, _, _, high, step_rule, ..], precision, length) =
+            (self.fixed(), self.backend_limits.precision, run.elapsed(run.end));
+        let count = match self.step_rule {
+            StepRule::Tolerances(..) => return self.fill_control(run, values),
+            StepRule::Steps(_) if value >= 1.0 && (value - value.round()).abs() <= 1e-9 * value => {
+                value.round()
+            }
+            StepRule::Steps(_) => {
                 return Err(self.fault(
-                    &[pace],
+                    &[step_rule],
                     format!("`steps` must be a whole number of at least 1, not {}", brief(value)),
                 ));
             }
-            Pace::Step(_) if value <= 0.0 => {
+            StepRule::Step(_) if value <= 0.0 => {
                 return Err(self.fault(
-                    &[pace],
+                    &[step_rule],
                     format!(
                         "`step` must be positive, not {}; to run backward, put `end` before `start`",
                         brief(value)
                     ),
                 ));
             }
-            Pace::Step(_) if ((length / value).round() * value - length).abs() <= 2.0 * run.resolution() => {
+            StepRule::Step(_)
+                if ((length / value).round() * value - length).abs() <= 2.0 * run.resolution() =>
+            {
                 (length / value).round().max(1.0)
             }
-            Pace::Step(_) => {
+            StepRule::Step(_) => {
                 let count = (length / value).ceil();
                 let note = || {
                     format!(
@@ -264,14 +272,17 @@ impl<'a> Planner<'a> {
             }
         };
         if count > limits::STEPS.into() {
-            let causes: &[_] =
-                if matches!(self.pace, Pace::Steps(_)) { &[pace] } else { &[pace, start, end] };
+            let causes: &[_] = if matches!(self.step_rule, StepRule::Steps(_)) {
+                &[step_rule]
+            } else {
+                &[step_rule, start, end]
+            };
             return Err(self.fault(causes, format!("{} steps pass the limit of 4·10^9 steps", brief(count))));
         }
         run.steps = count as u32;
         let (step, latest) = (length / count, run.start.abs().max(run.end.abs()));
         self.out_of_range("step", step)
-            .map_or(Ok(()), |message| Err(self.fault(&[pace, start, end], message)))?;
+            .map_or(Ok(()), |message| Err(self.fault(&[step_rule, start, end], message)))?;
         if run.fitted()[1] > self.fitting_limit {
             let (method, limit, frequency) = (self.method, self.fitting_limit, run.band[1]);
             let reason = match method.fitting_limit() {
@@ -287,7 +298,7 @@ impl<'a> Planner<'a> {
                 brief(frequency),
                 brief(largest)
             );
-            return Err(self.fault(&[pace, start, end, high], message));
+            return Err(self.fault(&[step_rule, start, end, high], message));
         }
         if step < 8.0 * precision.epsilon() * latest && step > 0.0 {
             let note = || {
@@ -303,13 +314,13 @@ impl<'a> Planner<'a> {
     }
 
     fn fill_saves(&mut self, run: &mut Run, values: &[f64]) -> Result<(), Fault> {
-        let [start, end, after, _, _, pace, ..] = self.fixed();
-        let (direction, reach) = ((run.end - run.start).signum(), run.gone(run.end) + run.resolution());
+        let [start, end, after, _, _, step_rule, ..] = self.fixed();
+        let (direction, reach) = ((run.end - run.start).signum(), run.elapsed(run.end) + run.resolution());
         let rule = match &self.plan.save {
             SaveRule::End => return Ok(()),
             SaveRule::Every(every, span) => {
                 run.saves = Saves::Every(*every);
-                Setting { span: span.clone(), ..pace.clone() }
+                Setting { span: span.clone(), ..step_rule.clone() }
             }
             SaveRule::Interval(interval) => {
                 if !(values[0] > 0.0 && values[0].is_finite()) {

@@ -10,11 +10,8 @@ use super::{
     trigonometry,
 };
 use crate::{
-    kernel::{
-        graph::{Kind, Passes},
-        layout::count,
-    },
-    model::Unary,
+    ir::{Kind, Passes, Unary},
+    kernel::layout::count,
 };
 
 pub(super) fn run<T: Lane>(tape: &Tape, registers: &mut [Register<T>], tile: &mut Tile<T>, budget: u32) {

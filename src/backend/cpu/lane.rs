@@ -3,7 +3,7 @@
 use bytemuck::Pod;
 use num_traits::{Float, PrimInt};
 
-use crate::problem::Precision;
+use crate::Precision;
 
 /// Vectors of 64 bytes in a register. Eight hide the cost of decoding an instruction, and still let
 /// a small kernel's registers fit in the first-level cache.

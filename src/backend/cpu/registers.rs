@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::tape::{Code, Draft, Instruction, Tape};
-use crate::kernel::graph::{Id, Op, Program};
+use crate::ir::{Id, Op, Program};
 
 /// Gives each value a register from its first mention to its last, and computes a loop
 /// variable's next value in place where nothing reads the old one afterwards.

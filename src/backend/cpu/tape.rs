@@ -3,10 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lane::{Lane, Register};
-use crate::{
-    kernel::graph::{Id, Kind, Loop, Op, Passes, Program, Statement},
-    model::{Binary, Unary},
-};
+use crate::ir::{Binary, Id, Kind, Loop, Op, Passes, Program, Statement, Unary};
 
 /// What an instruction does with its operands a, b and c.
 #[derive(Debug, Clone, Copy, PartialEq)]

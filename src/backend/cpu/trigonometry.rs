@@ -1,7 +1,7 @@
 //! Sine and cosine without branches, so that they vectorise. A forced model spends most of its time here.
 
 use super::lane::Lane;
-use crate::model::Unary;
+use crate::ir::Unary;
 
 const REACH: f64 = 1e12;
 

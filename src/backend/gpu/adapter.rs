@@ -8,7 +8,7 @@ use std::{
 use wgpu::{Backends, DeviceType};
 
 use super::{device::Device, self_test};
-use crate::{Error, Result, problem::Precision};
+use crate::{Error, Precision, Result};
 
 /// A GPU, or a software stand-in for one, as one graphics API offers it.
 pub struct Adapter {

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use crate::kernel::graph::{Kind, Op, Program, Statement};
+use crate::ir::{Kind, Op, Program, Statement};
 
 /// Slots that a pass transfers.
 const WIDTH: u32 = 4;

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use wgpu::{BufferUsages, ErrorFilter, Features};
 
 use super::{adapter::Adapter, library::Guard, shader::Shader};
-use crate::{Error, Result, backend::Engine, problem::Precision};
+use crate::{Error, Precision, Result, backend::Engine};
 
 /// Slices take a fraction of a second, but a software driver compiles during its first.
 const PATIENCE: Duration = Duration::from_secs(600);

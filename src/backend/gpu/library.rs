@@ -3,8 +3,8 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::{
+    Precision,
     model::{Formula, Scope},
-    problem::Precision,
 };
 
 macro_rules! shader {

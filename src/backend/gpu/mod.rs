@@ -27,13 +27,13 @@ use self::{
 };
 use super::{
     Engine,
+    dispatch::Dispatcher,
     processor::{Area, Bounds, Processor, Shape},
-    sliced::Sliced,
 };
 use crate::{
-    Result,
+    Precision, Result,
     kernel::{Kernel, Role, Target, layout::count},
-    problem::{Precision, Problem},
+    problem::Problem,
 };
 
 /// Small kernels are bound by latency on a software adapter, so a thread takes several members: as
@@ -65,7 +65,7 @@ pub(super) fn engine(adapter: &Adapter, precision: Precision) -> Result<Arc<dyn 
     };
     let mut engines = device.engines.lock().unwrap_or_else(PoisonError::into_inner);
     let new = || -> Arc<dyn Engine> {
-        Arc::new(Sliced::new(Gpu::with_dialect(
+        Arc::new(Dispatcher::new(Gpu::with_dialect(
             device.clone(),
             Dialect { lanes, ..Dialect::plain(precision, guard) },
         )))

@@ -5,13 +5,10 @@ use std::sync::Arc;
 
 use super::{Gpu, device::Device, library::Guard, wgsl::Dialect};
 use crate::{
-    Error, Result,
+    Error, Precision, Result,
     backend::processor::{Area, Processor, Shape},
-    kernel::{
-        Kernel,
-        graph::{self, Passes, Real},
-    },
-    problem::Precision,
+    ir::{self, Passes, Real},
+    kernel::Kernel,
 };
 
 /// The cheapest guard under which df32 keeps its digits on this device.
@@ -38,7 +35,7 @@ pub(super) fn passes_on(processor: &impl Processor) -> bool {
     let a: Vec<_> = (1..=64).map(|k| (f64::from(k) * 0.7).sin().exp() * 1.7f64.powi(k % 9 - 4)).collect();
     let b: Vec<_> = (1..=64).map(|k| (f64::from(k) * 1.3).cos().exp() * 2.3f64.powi(k % 13 - 6)).collect();
     let found = evaluate(processor, [&a, &b], |[a, b]| {
-        let chained = graph::repeat(Passes::UpTo(PASSES), a, |sum| (sum * 0.3 + b, true.into()));
+        let chained = ir::repeat(Passes::UpTo(PASSES), a, |sum| (sum * 0.3 + b, true.into()));
         vec![a + b, a * b, a / b, a.sqrt(), (a + 1.0) * 0.1, chained]
     });
     let expected = |a: f64, b: f64| {
@@ -60,10 +57,10 @@ pub(in crate::backend) fn evaluate<P: Processor>(
     function: impl FnOnce([Real; 2]) -> Vec<Real>,
 ) -> Result<Vec<Vec<f64>>> {
     let mut real_slots = 0;
-    let program = graph::build(|| {
+    let program = ir::build(|| {
         let outputs = function([0, 1].map(Real::load));
         real_slots = 2 + outputs.len();
-        graph::store(&outputs, 2, 0);
+        ir::store(&outputs, 2, 0);
     })?;
     let (members, kernel) = (
         inputs[0].len(),

@@ -3,8 +3,7 @@
 use super::{self_test::evaluate, *};
 use crate::{
     backend::{Monitor, cpu::Cpu},
-    kernel::graph::Real,
-    model::{Binary, Unary},
+    ir::{Binary, Real, Unary},
     testing,
 };
 
@@ -141,7 +140,7 @@ fn a_lost_device_is_an_error_and_not_a_result() {
     for adapter in testing::adapters(Precision::F64) {
         let device = Arc::new(Device::open(adapter).unwrap());
         let engine =
-            Sliced::new(Gpu::with_dialect(device.clone(), Dialect::plain(Precision::F64, Guard::Xor)));
+            Dispatcher::new(Gpu::with_dialect(device.clone(), Dialect::plain(Precision::F64, Guard::Xor)));
         let (problem, batch) = testing::job("method = 'dirk3q6'\nsteps = 10", "");
         engine.run(&problem, &batch, &Monitor::default()).unwrap();
         device.device.destroy();
@@ -153,9 +152,9 @@ fn a_lost_device_is_an_error_and_not_a_result() {
 #[test]
 fn slices_keep_every_bit_and_faults_are_noticed() {
     for adapter in testing::adapters(Precision::F64) {
-        crate::backend::sliced::tests::check_slicing(|| gpu(adapter, Precision::F64, Guard::Xor));
+        crate::backend::dispatch::tests::check_slicing(|| gpu(adapter, Precision::F64, Guard::Xor));
         if adapter.is_llvmpipe() {
-            crate::backend::sliced::tests::check_loop_limit(gpu(adapter, Precision::F64, Guard::Xor));
+            crate::backend::dispatch::tests::check_loop_limit(gpu(adapter, Precision::F64, Guard::Xor));
         }
     }
 }

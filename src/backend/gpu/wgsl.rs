@@ -7,15 +7,10 @@ use super::{
     library::{self, Guard},
 };
 use crate::{
-    Error, Result,
-    kernel::{
-        Kernel,
-        graph::{Id, Kind, Loop, Op, Passes, Program, Statement},
-        layout::count,
-    },
-    limits,
-    model::{Binary, Unary},
-    problem::Precision,
+    Error, Precision, Result,
+    base::limits,
+    ir::{Binary, Id, Kind, Loop, Op, Passes, Program, Statement, Unary},
+    kernel::{Kernel, layout::count},
 };
 
 pub(super) const WORKGROUP: usize = 64;

@@ -7,7 +7,7 @@ use super::{
     equations::{Equations, Vector, positions_and_velocities, weighted},
     nystrom::increment,
 };
-use crate::{backend::Run, method::Nystrom};
+use crate::{method::Nystrom, problem::Run};
 
 const TOLERANCE: f64 = 1e-10;
 

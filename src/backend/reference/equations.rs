@@ -5,23 +5,24 @@ use std::cell::RefCell;
 use nalgebra::{DMatrix, DVector};
 
 use crate::{
-    model::{Point, Program, Symbol},
-    numeric::mean_eigenvalue,
-    problem::{Precision, Status, System},
+    Precision,
+    base::numeric::mean_eigenvalue,
+    model::{Evaluator, Point, Symbol},
+    problem::{Status, System},
 };
 
 pub(super) type Vector = DVector<f64>;
 
 pub(super) struct Programs {
-    rates: Program,
-    jacobian: Program,
-    rounding: Program,
+    rates: Evaluator,
+    jacobian: Evaluator,
+    rounding: Evaluator,
     is_nonlinear: bool,
 }
 
 impl Programs {
     pub(super) fn new(system: &System) -> Self {
-        let program = |roots| Program::new(&system.exprs, roots);
+        let program = |roots| Evaluator::new(&system.exprs, roots);
         Self {
             rates: program(&system.model.rates),
             jacobian: program(&system.jacobian),
@@ -53,7 +54,7 @@ impl<'a> Equations<'a> {
 
     fn evaluate<T>(
         &self,
-        program: &Program,
+        program: &Evaluator,
         t: f64,
         y: &Vector,
         tangent: &Vector,

@@ -5,9 +5,9 @@ mod counted;
 mod equations;
 mod multistep;
 mod nystrom;
+mod observe;
 mod runge_kutta;
 mod tirk3;
-mod watch;
 
 use rayon::prelude::*;
 
@@ -16,11 +16,11 @@ use self::{
     equations::{Equations, Programs, Vector, is_finite},
     multistep::Multistepper,
     nystrom::{Embedded, Numerov, NystromStepper},
+    observe::{Span, Watch},
     runge_kutta::TwoStepper,
     tirk3::Tirk3,
-    watch::{Span, Watch},
 };
-use super::{Batch, Engine, Monitor, Outcome, Place, Run, Saved, Sizing};
+use super::{Engine, Monitor, Sizing};
 use crate::{
     Result,
     method::{
@@ -28,7 +28,7 @@ use crate::{
         control::{Rules, SMALLEST_STEP},
     },
     model::Point,
-    problem::{Problem, Saving, Status},
+    problem::{Batch, Outcome, Place, Problem, Run, Saved, Saving, Status},
 };
 
 trait Stepper {
@@ -64,17 +64,17 @@ impl Engine for Reference {
             let mut member = Member::new(problem, &programs, &watch, batch, index, monitor);
             let status = member.run.ended.map_or_else(|| member.integrate(), Ok)?;
             monitor.member_done();
-            Ok((status, member.place, member.y, member.tallies, member.saved))
+            Ok((status, member.place, member.y, member.accumulators, member.saved))
         };
         let members: Vec<_> = monitor.time(
             |timings| &mut timings.kernel,
             || (0..batch.runs.len()).into_par_iter().map(integrate).collect::<Result<_>>(),
         )?;
         let mut outcome = Outcome::with_room(batch, members.len());
-        for (status, place, y, tallies, saved) in members {
+        for (status, place, y, accumulators, saved) in members {
             outcome.ends.push((status, place));
             outcome.y.push(y.iter().copied());
-            outcome.tallies.push(tallies);
+            outcome.accumulators.push(accumulators);
             outcome.saved.extend((problem.saving != Saving::EndOnly).then_some(saved));
         }
         Ok(outcome)
@@ -110,7 +110,7 @@ struct Member<'a> {
     run: &'a Run,
     place: Place,
     y: Vector,
-    tallies: Vec<f64>,
+    accumulators: Vec<f64>,
     saved: Saved,
 }
 
@@ -132,7 +132,7 @@ impl<'a> Member<'a> {
             run,
             place: Place { t: run.start, steps: 0, rejected: 0 },
             y: Vector::from_column_slice(batch.initial.row(index)),
-            tallies: batch.tallies.row(index).to_vec(),
+            accumulators: batch.accumulators.row(index).to_vec(),
             saved: Saved::default(),
         }
     }
@@ -147,7 +147,7 @@ impl<'a> Member<'a> {
                 forces: Vec::new(),
             }),
             (Some(rules), _) => {
-                self.controlled(&mut Tirk3::new(rules, run, false, self.problem.probes().interpolates()))
+                self.controlled(&mut Tirk3::new(rules, run, false, self.problem.observers().interpolates()))
             }
             (None, _) => match method.coefficients(run.fitted()) {
                 Coefficients::RungeKutta(tableau) => self.fixed(tableau),
@@ -179,30 +179,31 @@ impl<'a> Member<'a> {
     }
 
     fn controlled(&mut self, controller: &mut impl Controller) -> Result<Status> {
-        let (run, length) = (self.run, self.run.gone(self.run.end));
-        let (mut gone, mut size) = (0.0, self.capped(controller.first_size()));
+        let (run, length) = (self.run, self.run.elapsed(self.run.end));
+        let (mut elapsed, mut size) = (0.0, self.capped(controller.first_size()));
         let status = loop {
             self.save(0.0)?;
-            let last = size >= length - gone;
-            let h = size.min(length - gone).copysign(run.end - run.start);
-            let attempt = controller.attempt(&self.ode, self.place.t, h, &self.y, length - gone);
+            let last = size >= length - elapsed;
+            let h = size.min(length - elapsed).copysign(run.end - run.start);
+            let attempt = controller.attempt(&self.ode, self.place.t, h, &self.y, length - elapsed);
             if let Some(increment) = attempt.increment {
-                let reached =
-                    |fraction: f64| if last && fraction == 1.0 { length } else { gone + fraction * h.abs() };
+                let reached = |fraction: f64| {
+                    if last && fraction == 1.0 { length } else { elapsed + fraction * h.abs() }
+                };
                 self.save(reached(1.0))?;
                 let slopes = Some(controller.slopes([&self.y, &(&self.y + &increment)]));
                 if let Some(status) = self
-                    .take(increment, slopes, h, gone, |fraction| run.time_after(reached(fraction)))
+                    .take(increment, slopes, h, elapsed, |fraction| run.time_after(reached(fraction)))
                     .or(last.then_some(Status::Ok))
                 {
                     break status;
                 }
-                gone = reached(1.0);
+                elapsed = reached(1.0);
             } else {
                 self.place.rejected += 1;
             }
             size = self.capped(attempt.next_size);
-            let smallest = SMALLEST_STEP * f64::EPSILON * (gone + f64::EPSILON * length);
+            let smallest = SMALLEST_STEP * f64::EPSILON * (elapsed + f64::EPSILON * length);
             if size <= smallest || self.place.steps.max(self.place.rejected) >= run.step_limit {
                 break Status::StepTooSmall;
             }
@@ -219,8 +220,8 @@ impl<'a> Member<'a> {
         };
         size.min(self.run.max_step).min(self.watch.longest_step(
             point,
-            self.run.gone(self.run.end),
-            &self.tallies,
+            self.run.elapsed(self.run.end),
+            &self.accumulators,
         ))
     }
 
@@ -230,7 +231,7 @@ impl<'a> Member<'a> {
         increment: Vector,
         slopes: Option<[Vector; 2]>,
         h: f64,
-        gone: f64,
+        elapsed: f64,
         time: impl Fn(f64) -> f64,
     ) -> Option<Status> {
         let next = &self.y + increment;
@@ -240,16 +241,16 @@ impl<'a> Member<'a> {
         let span = Span {
             t: self.place.t,
             h,
-            gone,
+            elapsed,
             ends: [&self.y, &next],
             slopes: slopes.as_ref(),
             parameters: self.ode.parameters,
         };
-        let stop = self.watch.look(&span, self.run, &mut self.tallies);
+        let stop = self.watch.look(&span, self.run, &mut self.accumulators);
         let stopped = stop.is_some().then_some(Status::Stopped);
         let (fraction, y) = stop.unwrap_or((1.0, next));
         (self.y, self.place) = (y, Place { t: time(fraction), steps: self.place.steps + 1, ..self.place });
-        self.watch.at_step_end(self.place.t, &self.y, self.ode.parameters, &mut self.tallies);
+        self.watch.at_step_end(self.place.t, &self.y, self.ode.parameters, &mut self.accumulators);
         let undecided = self.watch.is_undecided(self.place.t, &self.y, self.ode.parameters);
         stopped.or(undecided.then_some(Status::NotFinite))
     }
@@ -258,17 +259,22 @@ impl<'a> Member<'a> {
     /// before `passing` has gone by.
     fn save(&mut self, passing: f64) -> Result<()> {
         while let Some(mark) = self.run.mark(self.saved.places.len() as u64) {
-            let (gone, mut place) = (self.run.gone(mark.time), self.place);
+            let (elapsed, mut place) = (self.run.elapsed(mark.time), self.place);
             match self.problem.saving {
-                Saving::AtTimes if gone <= self.run.gone(place.t) => {}
+                Saving::AtTimes if elapsed <= self.run.elapsed(place.t) => {}
                 // As in the kernels, the step that passes a time is counted with it.
-                Saving::AtTimes if gone < passing => place.steps += 1,
+                Saving::AtTimes if elapsed < passing => place.steps += 1,
                 Saving::AtSteps if mark.step <= place.steps => {}
                 _ => break,
             }
             self.saved.places.push(place);
             self.saved.values.extend(
-                self.y.iter().chain(self.problem.probes().phase_tally().map(|tally| &self.tallies[tally])),
+                self.y.iter().chain(
+                    self.problem
+                        .observers()
+                        .phase_accumulator()
+                        .map(|accumulator| &self.accumulators[accumulator]),
+                ),
             );
             self.saved.check_limit()?;
         }

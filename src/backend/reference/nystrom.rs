@@ -5,13 +5,12 @@ use super::{
     equations::{Equations, Vector, interleave, is_finite, positions_and_velocities, weighted},
 };
 use crate::{
-    backend::Run,
     method::{
         Nystrom,
         control::{Rules, mirkn},
         mirkn::{EMBEDDED, numerov_starter},
     },
-    problem::Status,
+    problem::{Run, Status},
 };
 
 pub(super) struct NystromStepper {
@@ -76,7 +75,7 @@ impl Controller for Embedded<'_> {
 
     fn first_size(&self) -> f64 {
         match self.rules {
-            Rules::Users => self.run.gone(self.run.end) * mirkn::FIRST_SHARE,
+            Rules::Users => self.run.elapsed(self.run.end) * mirkn::FIRST_SHARE,
             Rules::Papers => mirkn::PAPERS_FIRST_STEP,
         }
     }

@@ -7,8 +7,8 @@ use super::{
     equations::{Equations, Vector, stack, unstack, weighted},
 };
 use crate::{
-    backend::Run,
     method::control::{Rules, Tirk3Step, tirk3},
+    problem::Run,
 };
 
 /// What the paper's tables count. Factorisations and solves are of the whole stage system.
@@ -67,7 +67,7 @@ impl<'a> Tirk3<'a> {
     }
 
     fn largest_size(&self) -> f64 {
-        (self.run.gone(self.run.end) / 2.0).min(self.rules.highest_nu() / self.run.band[1])
+        (self.run.elapsed(self.run.end) / 2.0).min(self.rules.highest_nu() / self.run.band[1])
     }
 
     fn retry(&mut self, next_size: f64) -> Attempt {

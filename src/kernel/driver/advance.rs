@@ -1,17 +1,18 @@
-//! One step of a member: taking it, watching it, and keeping it only where it succeeded.
+//! One step of a member: taking it, observing it, and keeping it only where it succeeded.
 
 use super::{Driver, Member, Pace, ended};
 use crate::{
+    Precision,
+    ir::{Count, Mask, Real, label},
     kernel::{
-        graph::{Count, Mask, Real, label},
-        interpolant::Span,
         layout::count,
-        newton::{Effort, Newton, Verdict},
+        observe::dense::Span,
         ode::{At, all_finite},
+        solve::newton::{Convergence, Effort, Newton},
         step::{Advance, Controller, Progress, Step, StepMatrix, Stepper, Time},
     },
     method::control::SMALLEST_STEP,
-    problem::{Interpolation, Precision, Saving, Status},
+    problem::{Interpolation, Saving, Status},
 };
 
 impl Driver<'_> {
@@ -45,7 +46,7 @@ impl Driver<'_> {
             None => stepper.step(&mut newton, step),
         };
         let (moved, finite) = self.moved(&member, advance);
-        let taken = active & newton.verdict().solved & finite;
+        let taken = active & newton.convergence().solved & finite;
 
         let (moved, fraction) = self.watched(
             moved,
@@ -55,7 +56,7 @@ impl Driver<'_> {
             |fraction| step.time(fraction),
         );
         let moved = Member {
-            clock: if self.problem.probes().stop.is_some() { fraction } else { member.clock },
+            clock: if self.problem.observers().stop.is_some() { fraction } else { member.clock },
             ..moved
         };
         // Where no member pauses for a row, one that does not take this step has no more use for
@@ -65,15 +66,15 @@ impl Driver<'_> {
         let state = if self.role.fallback().is_some() {
             member.state
         } else {
-            active.select(Self::failure(newton.verdict()), member.state)
+            active.select(Self::failure(newton.convergence()), member.state)
         };
         let kept = Member { state, history, ..member };
         (Member { steps: kept.steps.increment(taken), ..taken.select(moved, kept) }, taken)
     }
 
-    fn failure(verdict: Verdict) -> Count {
-        let unsolved = verdict.singular.select(ended(Status::Singular), ended(Status::NewtonFailed));
-        (verdict.solved | verdict.not_finite).select(ended(Status::NotFinite), unsolved)
+    fn failure(convergence: Convergence) -> Count {
+        let unsolved = convergence.singular.select(ended(Status::Singular), ended(Status::NewtonFailed));
+        (convergence.solved | convergence.not_finite).select(ended(Status::NotFinite), unsolved)
     }
 
     fn controlled_step(&self, controller: &dyn Controller, member: Member, active: Mask) -> (Member, Mask) {
@@ -95,7 +96,8 @@ impl Driver<'_> {
         let progress = Progress { active, first: member.steps.equals(0), remaining };
         let step = Step { t, h, y: &member.y, history: &member.history };
         let attempt = controller.attempt(&mut newton, step, progress);
-        let judged = if self.role.fallback().is_some() { active & newton.verdict().solved } else { active };
+        let judged =
+            if self.role.fallback().is_some() { active & newton.convergence().solved } else { active };
         let (moved, finite) = self.moved(&member, attempt.advance);
         let taken = judged & attempt.accepted & finite;
 
@@ -122,7 +124,12 @@ impl Driver<'_> {
         let next = Member {
             steps: member.steps.increment(taken),
             rejected: member.rejected.increment(!taken),
-            size: vec![self.capped(next.size[0], self.start + signed(next.clock), &next.y, &next.tallies)],
+            size: vec![self.capped(
+                next.size[0],
+                self.start + signed(next.clock),
+                &next.y,
+                &next.accumulators,
+            )],
             ..next
         };
 
@@ -135,20 +142,20 @@ impl Driver<'_> {
         (judged.select(Member { state, ..next }, member), judged)
     }
 
-    /// The size of a step from here, within the user's bound and short enough for the probes.
-    pub(super) fn capped(&self, size: Real, t: Real, y: &[Real], tallies: &[Real]) -> Real {
-        let (probes, length) = (self.problem.probes(), self.stride.abs());
+    /// The size of a step from here, within the user's bound and short enough for the observers.
+    pub(super) fn capped(&self, size: Real, t: Real, y: &[Real], accumulators: &[Real]) -> Real {
+        let (observers, length) = (self.problem.observers(), self.stride.abs());
         let mut size = size.min(Real::load(self.layout.settings + 3));
-        if probes.interpolates() {
+        if observers.interpolates() {
             size = size.min(length * (1.0 / Interpolation::LEAST_STEPS));
         }
-        if let Some((_, tally)) = probes.bends() {
+        if let Some((_, accumulator)) = observers.nonlinearities() {
             let shortest = length * Interpolation::shortest_share(self.target.precision);
-            size = (size * tallies[tally])
+            size = (size * accumulators[accumulator])
                 .above(1.0)
-                .select(size.min((1.0 / tallies[tally]).max(shortest)), size);
+                .select(size.min((1.0 / accumulators[accumulator]).max(shortest)), size);
         }
-        let turning = probes.turning.map_or(Real::zero(), |rate| self.ode.value(rate, At::new(t, y)));
+        let turning = observers.turning.map_or(Real::zero(), |rate| self.ode.value(rate, At::new(t, y)));
         (size * turning).above(Interpolation::TURN).select(Interpolation::TURN / turning, size)
     }
 
@@ -162,27 +169,32 @@ impl Driver<'_> {
         (moved, finite)
     }
 
-    /// The moved member with its tallies updated, and the fraction of the step at which it stops.
+    /// The moved member with its accumulators updated, and the fraction of the step at which it stops.
     fn watched(
         &self,
         mut member: Member,
         span: Span,
-        gone: Real,
+        elapsed: Real,
         taken: Mask,
         time: impl Fn(Real) -> Real,
     ) -> (Member, Real) {
-        let findings = self.watch.look(&Span { to: member.y.clone(), ..span }, gone, taken, &member.tallies);
-        for (tally, (integral, found)) in
-            self.watch.integrals().into_iter().zip(findings.tallies.iter().copied()).enumerate()
+        let findings =
+            self.watch.look(&Span { to: member.y.clone(), ..span }, elapsed, taken, &member.accumulators);
+        for (accumulator, (integral, found)) in
+            self.watch.integrals().into_iter().zip(findings.accumulators.iter().copied()).enumerate()
         {
             if integral {
-                accumulate(&mut member.tallies[tally], member.dropped.get_mut(member.y.len() + tally), found);
+                accumulate(
+                    &mut member.accumulators[accumulator],
+                    member.dropped.get_mut(member.y.len() + accumulator),
+                    found,
+                );
             } else {
-                member.tallies[tally] = found;
+                member.accumulators[accumulator] = found;
             }
         }
-        let at_end = self.watch.at_step_end(time(findings.fraction), &findings.y, &member.tallies);
-        member.tallies.splice(findings.tallies.len().., at_end);
+        let at_end = self.watch.at_step_end(time(findings.fraction), &findings.y, &member.accumulators);
+        member.accumulators.splice(findings.accumulators.len().., at_end);
         let undecided = self.watch.is_undecided(time(findings.fraction), &findings.y);
         let state = undecided.select(ended(Status::NotFinite), member.state);
         label("keep the step where it succeeded");

@@ -4,14 +4,17 @@ mod advance;
 
 use super::{
     Role, Target,
-    graph::{self, Count, Mask, Passes, Real, bundle, label, repeat, repeat_if},
     layout::{Layout, Phase, code, count, fitted_weights, real},
+    observe::Watch,
     ode::{Ode, zeros},
     step::{Controller, Demands, StepMatrix, Stepper, controller, stepper},
     structure,
-    watch::Watch,
 };
-use crate::problem::{Interpolation, Precision, Problem, Saving, Status};
+use crate::{
+    Precision,
+    ir::{self, Count, Mask, Passes, Real, bundle, label, repeat, repeat_if},
+    problem::{Interpolation, Problem, Saving, Status},
+};
 
 /// All that changes. The order of the fields is that of the slots in [`super::layout`].
 #[derive(Clone)]
@@ -22,8 +25,8 @@ struct Member {
     rows: Count,
     clock: Real,
     y: Vec<Real>,
-    tallies: Vec<Real>,
-    /// What rounding has dropped from each state and then from each tally. Only f32 keeps it.
+    accumulators: Vec<Real>,
+    /// What rounding has dropped from each state and then from each accumulator. Only f32 keeps it.
     dropped: Vec<Real>,
     history: Vec<Real>,
     /// Under step control, the size of the next attempt.
@@ -31,7 +34,7 @@ struct Member {
     /// Where times are saved under step control, the row before the last step.
     previous: Vec<Real>,
 }
-bundle!(Member: state, steps, rejected, rows, clock, y, tallies, dropped, history, size, previous);
+bundle!(Member: state, steps, rejected, rows, clock, y, accumulators, dropped, history, size, previous);
 
 enum Pace<'a> {
     Fixed(Box<dyn Stepper + 'a>, Option<StepMatrix>),
@@ -74,7 +77,7 @@ pub(super) fn record(problem: &Problem, target: Target, role: Role, steps_a_pass
             relative,
             absolute,
             frequency,
-            watched: problem.probes().interpolates(),
+            watched: problem.observers().interpolates(),
             length: stride.abs(),
         };
         Pace::Controlled(controller(&problem.method, demands))
@@ -97,12 +100,12 @@ pub(super) fn record(problem: &Problem, target: Target, role: Role, steps_a_pass
     let interpolation = Interpolation::of(&problem.method);
     let (after, tolerances) =
         (Real::load(real::AFTER), [1, 2].map(|index| Real::load(layout.settings + index)));
-    let watch = Watch { ode, probes: problem.probes(), interpolation, target, after, tolerances };
+    let watch = Watch { ode, observers: problem.observers(), interpolation, target, after, tolerances };
     let driver = Driver { problem, target, role, steps_a_pass, layout, ode, watch, pace, start, stride };
 
     let member = driver.finish(driver.run(driver.load()));
     label("keep the state for the next dispatch");
-    graph::store(&member, layout.clock, count::STATE);
+    ir::store(&member, layout.clock, count::STATE);
     layout.private + member.dropped.len() + member.history.len() + member.size.len() + member.previous.len()
 }
 
@@ -114,13 +117,13 @@ impl Driver<'_> {
     /// The stored member, or for the first kernel a fresh one where the host has only set its inputs.
     fn load(&self) -> Member {
         let (layout, zero) = (self.layout, Count::from(0));
-        let y: Vec<_> = (layout.y..layout.tallies).map(Real::load).collect();
-        let tallies: Vec<_> = (layout.tallies..layout.private).map(Real::load).collect();
+        let y: Vec<_> = (layout.y..layout.accumulators).map(Real::load).collect();
+        let accumulators: Vec<_> = (layout.accumulators..layout.private).map(Real::load).collect();
         let (size, history) = match &self.pace {
             Pace::Fixed(stepper, _) => (None, stepper.first_history(self.ode, self.start, &y)),
             Pace::Controlled(controller) => {
                 let (size, history) = controller.begin(self.ode, self.start, &y);
-                (Some(self.capped(size, self.start, &y, &tallies)), history)
+                (Some(self.capped(size, self.start, &y, &accumulators)), history)
             }
         };
         let fresh = Member {
@@ -129,14 +132,18 @@ impl Driver<'_> {
             rejected: zero,
             rows: zero,
             clock: Real::load(layout.clock),
-            dropped: zeros(if self.target.precision == Precision::F32 { y.len() + tallies.len() } else { 0 }),
+            dropped: zeros(if self.target.precision == Precision::F32 {
+                y.len() + accumulators.len()
+            } else {
+                0
+            }),
             y,
-            tallies,
+            accumulators,
             history,
             size: size.into_iter().collect(),
             previous: zeros(if self.problem.saving == Saving::AtTimes { layout.row_slots } else { 0 }),
         };
-        let stored = graph::load(&fresh, layout.clock, count::STATE);
+        let stored = ir::load(&fresh, layout.clock, count::STATE);
         if self.role != Role::first(self.problem) {
             return stored;
         }
@@ -195,13 +202,14 @@ impl Driver<'_> {
             } else {
                 member.clock.at_most(time).select(now, member.previous.clone())
             };
-            graph::store_row(&(values, (member.steps, member.rejected)), row, saved);
+            ir::store_row(&(values, (member.steps, member.rejected)), row, saved);
             (Member { rows: member.rows.increment(saved), ..member }, saved)
         })
     }
 
     fn row(&self, member: &Member) -> Vec<Real> {
-        let turns = self.problem.probes().phase_tally().map(|tally| member.tallies[tally]);
+        let turns =
+            self.problem.observers().phase_accumulator().map(|accumulator| member.accumulators[accumulator]);
         [member.clock].into_iter().chain(member.y.iter().copied()).chain(turns).collect()
     }
 

@@ -2,12 +2,16 @@
 //! loop, by stepping the unit vectors.
 
 use super::{Advance, Step, Stepper, Time};
-use crate::kernel::{
-    Target,
-    graph::{Mask, Passes, Real, label, repeat},
-    newton::{Effort, Newton, Verdict},
-    ode::{Ode, all_finite, combine, size, zeros},
-    stages::Grid,
+use crate::{
+    ir::{Mask, Passes, Real, label, repeat},
+    kernel::{
+        Target,
+        ode::{Ode, all_finite, combine, size, zeros},
+        solve::{
+            newton::{Convergence, Effort, Newton},
+            stages::Grid,
+        },
+    },
 };
 
 /// The largest hJ for which the matrix is used. Its rounding errors grow with hJ, and unlike those
@@ -40,7 +44,7 @@ impl StepMatrix {
                     (Time { start: t, since: t, steps: t }, method.first_history(ode, t, &y));
                 let increment =
                     method.step(&mut newton, Step { t: time, h, y: &y, history: &history }).increment;
-                let usable = usable & newton.verdict().solved & all_finite(&increment);
+                let usable = usable & newton.convergence().solved & all_finite(&increment);
                 columns.remove(0);
                 columns.push(increment);
                 y.rotate_right(1);
@@ -51,7 +55,7 @@ impl StepMatrix {
 
     pub(in crate::kernel) fn step(&self, newton: &mut Newton<'_>, step: Step<'_>) -> Advance {
         label("the step, as a matrix");
-        newton.include(Verdict { solved: self.usable, ..Verdict::good() });
+        newton.include(Convergence { solved: self.usable, ..Convergence::good() });
         Advance {
             increment: combine(&zeros(step.y.len()), step.y, &self.columns),
             history: step.history.to_vec(),

@@ -10,14 +10,13 @@ mod two_step;
 
 pub(super) use self::linear::StepMatrix;
 use super::{
-    graph::{Mask, Real},
-    newton::Newton,
     ode::Ode,
-    stages::Grid,
+    solve::{newton::Newton, stages::Grid},
 };
 use crate::{
+    Precision,
+    ir::{Mask, Real},
     method::{Coefficients, Method, control::Rules},
-    problem::Precision,
 };
 
 /// A time, as the run's start and either the time since or the equal steps since.
@@ -46,7 +45,7 @@ impl Step<'_> {
     }
 }
 
-/// A step's result. Whether its solves succeeded is the solver's verdict.
+/// A step's result. Whether its solves succeeded is the solver's convergence.
 pub(super) struct Advance {
     pub increment: Vec<Real>,
     pub history: Vec<Real>,

@@ -3,11 +3,13 @@
 
 use super::{Advance, Step, Stepper, split};
 use crate::{
+    ir::{Mask, Passes, Real, bundle, label, repeat},
     kernel::{
-        graph::{Mask, Passes, Real, bundle, label, repeat},
-        newton::{Newton, Verdict},
         ode::{At, Ode, combine, zeros},
-        stages::{Grid, Stages},
+        solve::{
+            newton::{Convergence, Newton},
+            stages::{Grid, Stages},
+        },
     },
     method::multistep::STARTER,
 };
@@ -101,9 +103,9 @@ impl Stepper for Multistep {
             moved: Vec<Real>,
             slope: Vec<Real>,
             total: Vec<Real>,
-            verdict: Verdict,
+            convergence: Convergence,
         }
-        bundle!(Sweep: substeps, taken, moved, slope, total, verdict);
+        bundle!(Sweep: substeps, taken, moved, slope, total, convergence);
 
         label("the starter: the trapezoidal rule, extrapolated");
         let (ode, n) = (newton.ode, step.y.len());
@@ -114,11 +116,11 @@ impl Stepper for Multistep {
             moved: zeros(n),
             slope,
             total: zeros(n),
-            verdict: newton.verdict(),
+            convergence: newton.convergence(),
         };
         let passes = Passes::UpTo(STARTER.iter().map(|(substeps, _)| substeps).sum());
         let last = repeat(passes, first.clone(), |sweep| {
-            let mut inner = newton.within_loop(sweep.verdict);
+            let mut inner = newton.within_loop(sweep.convergence);
             let (width, taken) = (step.h / sweep.substeps, sweep.taken + 1.0);
             let known = combine(&sweep.moved, &[width * 0.5], &[sweep.slope]);
             let (slope, moved) = solve(
@@ -137,12 +139,12 @@ impl Stepper for Multistep {
                 &[STARTER.iter().fold(Real::zero(), at_least)],
                 std::slice::from_ref(&moved),
             );
-            let going_on = Sweep { taken, moved, slope, verdict: inner.verdict(), ..sweep };
+            let going_on = Sweep { taken, moved, slope, convergence: inner.convergence(), ..sweep };
             let next_sweep =
-                Sweep { substeps: sweep.substeps + 2.0, total, verdict: inner.verdict(), ..first };
+                Sweep { substeps: sweep.substeps + 2.0, total, convergence: inner.convergence(), ..first };
             (taken.at_least(sweep.substeps).select(next_sweep, going_on), Mask::from(true))
         });
-        newton.include(last.verdict);
+        newton.include(last.convergence);
         let next: Vec<_> = step.y.iter().zip(&last.total).map(|(&y, &d)| y + d).collect();
         self.advance(step, rates(ode, step.time(1.0), &next), last.total)
     }

@@ -10,11 +10,10 @@ use super::{
     split, times,
 };
 use crate::{
+    ir::Real,
     kernel::{
-        graph::Real,
-        newton::Newton,
         ode::{Ode, combine, zeros},
-        stages::Stages,
+        solve::{newton::Newton, stages::Stages},
     },
     method::mirkn::numerov_starter,
 };

@@ -9,11 +9,13 @@ use super::{
     split, times, weighted_rms,
 };
 use crate::{
+    ir::{Real, label},
     kernel::{
-        graph::{Real, label},
-        newton::Newton,
         ode::{Ode, combine, size, zeros},
-        stages::{Grid, Stages},
+        solve::{
+            newton::Newton,
+            stages::{Grid, Stages},
+        },
     },
     method::{
         Nystrom,
@@ -137,7 +139,7 @@ impl Controller for Embedded<'_> {
             ),
             Rules::Papers => gaps.iter().fold(Real::zero(), |largest, gap| largest.max(gap.abs())) / relative,
         };
-        let usable = newton.verdict().solved & (size(gaps) + error).is_finite();
+        let usable = newton.convergence().solved & (size(gaps) + error).is_finite();
         let accepted = usable & error.below(1.0);
         let ratio = (0.9 / error.max(1e-10).sqrt().sqrt()).min(5.0).max(0.2);
         let ratio = (accepted & ratio.above(0.9) & ratio.below(1.1)).select(1.0.into(), ratio);

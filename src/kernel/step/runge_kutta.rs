@@ -4,11 +4,13 @@ use std::ops::Range;
 
 use super::{Advance, Step, Stepper, split};
 use crate::{
+    ir::{Real, label},
     kernel::{
-        graph::{Real, label},
-        newton::{Effort, Newton},
         ode::{Ode, combine, zeros},
-        stages::{Grid, Stages, constants, scaled},
+        solve::{
+            newton::{Effort, Newton},
+            stages::{Grid, Stages, constants, scaled},
+        },
     },
     method::Tableau,
 };

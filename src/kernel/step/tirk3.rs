@@ -4,20 +4,21 @@
 
 use super::{Advance, Attempt, Controller, Demands, Progress, Step, split, weighted_rms};
 use crate::{
+    base::numeric::{Chebyshev, narrow, wide},
+    ir::{Binary, Mask, Passes, Real, bundle, label, repeat, when},
     kernel::{
-        graph::{Mask, Passes, Real, bundle, label, repeat, when},
-        lu::{Entry, Lu},
-        newton::{FAST_WHOLE, Newton},
         ode::{Ode, combine, zeros},
-        stages::{Factors, Grid, Stages, scaled, zip_with},
+        solve::{
+            lu::{Entry, Lu},
+            newton::{FAST_WHOLE, Newton},
+            stages::{Factors, Grid, Stages, scaled, zip_with},
+        },
     },
     method::{
         Tableau,
         control::{Rules, Tirk3Step, tirk3},
         tirk::Tirk,
     },
-    model::Binary,
-    numeric::{Chebyshev, narrow, wide},
 };
 
 pub(super) struct Tirk3 {

@@ -3,11 +3,10 @@
 
 use super::{Advance, Step, Stepper, runge_kutta::RungeKutta, times};
 use crate::{
+    ir::Real,
     kernel::{
-        graph::Real,
-        newton::Newton,
         ode::{Ode, combine, zeros},
-        stages::Grid,
+        solve::{newton::Newton, stages::Grid},
     },
     method::TwoStep,
 };

@@ -4,8 +4,8 @@
 use nalgebra::DMatrix;
 
 use crate::{
+    base::numeric::{Complex, Polynomial, Wide, WideMatrix, complex_roots, narrow, wide},
     method::{Coefficients, Nystrom, Tableau},
-    numeric::{Complex, Polynomial, Wide, WideMatrix, complex_roots, narrow, wide},
 };
 
 /// Terms of the series of log λ. Seven Gauss stages are the most whose leading error is among them.

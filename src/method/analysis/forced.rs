@@ -4,8 +4,8 @@ use nalgebra::{DMatrix, DVector, Matrix2, Vector2};
 
 use super::characteristic::Characteristic;
 use crate::{
+    base::numeric::Complex,
     method::{Coefficients, Tableau},
-    numeric::Complex,
 };
 
 /// The angle of the exact over the computed amplitude, on y' = iωy + exp(iωₚt) or, for a Nyström

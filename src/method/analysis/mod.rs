@@ -14,7 +14,7 @@ pub use self::stability::Stability;
 use super::{Coefficients, Family, Method};
 use crate::{
     Result,
-    numeric::{Complex, Polynomial, narrow},
+    base::numeric::{Complex, Polynomial, narrow},
 };
 
 /// The leading term of an error per step, `constant` × (ωh)^(`order` + 1).
@@ -183,7 +183,7 @@ impl Analysis {
         if terms[terms.len() - 1] == Complex::ZERO {
             return f64::INFINITY;
         }
-        crate::numeric::complex_roots(&terms).iter().map(|root| root.norm()).fold(0.0, f64::max)
+        crate::base::numeric::complex_roots(&terms).iter().map(|root| root.norm()).fold(0.0, f64::max)
     }
 
     /// Whether no solution grows at z = `re` + i `im`.

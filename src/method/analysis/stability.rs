@@ -3,7 +3,7 @@
 use std::{f64::consts::PI, fmt};
 
 use super::characteristic::Characteristic;
-use crate::{
+use crate::base::{
     numeric::{Complex, Polynomial, bisect, complex_roots, narrow},
     text::with_digits,
 };

@@ -1,6 +1,6 @@
 //! Axes: their ranges, and round numbers along them.
 
-use crate::text::with_digits;
+use crate::base::text::with_digits;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Axis {

@@ -4,7 +4,7 @@ use crate::{
     Study,
     study::{
         columns::Content,
-        plot_settings::{PlotKind, PlotSettings},
+        plot::{PlotKind, PlotSettings},
     },
 };
 

@@ -10,12 +10,12 @@ use super::{
 };
 use crate::{
     Error, Result, Study, Table,
+    base::text::with_digits,
     study::{
         columns::Content,
         ensemble::Sweep,
-        plot_settings::{AxisSettings, PlotKind, Scale},
+        plot::{AxisSettings, PlotKind, Scale},
     },
-    text::with_digits,
 };
 
 /// Members in a picture, all of whose points are held in memory.
@@ -141,7 +141,7 @@ impl Sketch {
                 );
             } else if kind == PlotKind::Convergence && !failed {
                 // One point for each step size: the worst member.
-                let point = self.study.variant_of(number).pace * width;
+                let point = self.study.variant_of(number).step_rule * width;
                 series.points.resize(series.points.len().max(point + width), f64::NAN);
                 series.points[point..]
                     .iter_mut()

@@ -1,0 +1,283 @@
+//! Making a study in code, or changing one that was read.
+
+use std::{
+    fs::File,
+    hash::Hasher,
+    io::Read,
+    path::{Path, PathBuf},
+};
+
+use super::{
+    read,
+    source::{Source, parse_value},
+    value::{Data, Value},
+};
+use crate::{
+    Error, Precision, Result,
+    base::limits,
+    model::{Equations, plain_primes},
+    study::{Origin, Study},
+};
+
+/// A study that is still being put together. Each method sets the study file's key of the same
+/// name, and [`build`](Self::build) checks them all.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct StudyBuilder {
+    pub(super) document: Value,
+    pub(super) source: Source,
+    /// Whether the source is no longer the whole story.
+    pub(super) edited: bool,
+    /// What relative paths start from.
+    pub(super) folder: PathBuf,
+    /// Parameters and states that were set by name, which a file's column must not overrule in silence.
+    pub(super) overridden: Vec<String>,
+}
+
+macro_rules! keys {
+    ($($(#[$doc:meta])* $name:ident => $($path:literal).+;)+) => {$(
+        $(#[$doc])*
+        pub fn $name(self, value: impl Into<Value>) -> Self {
+            self.with(&[$($path),+], value)
+        }
+    )+};
+}
+
+impl StudyBuilder {
+    /// Starts from the equations, one a line.
+    pub fn new(equations: &str) -> Self {
+        Self::from_value(Value::table([("model", Value::table([("equations", equations)]))]))
+    }
+
+    /// Starts from a [`Value::table`] with the shape of a study file.
+    pub fn from_value(document: Value) -> Self {
+        Self {
+            document,
+            source: Source::default(),
+            edited: true,
+            folder: PathBuf::new(),
+            overridden: Vec::new(),
+        }
+    }
+
+    /// Starts from the text of a study file.
+    ///
+    /// # Errors
+    /// If it is not TOML.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        Self::from_source(Source::new("study", text)?, Path::new(""))
+    }
+
+    /// Starts from a study file.
+    ///
+    /// # Errors
+    /// If it cannot be read or is not TOML.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
+        let (path, mut bytes) = (path.as_ref(), Vec::new());
+        let read = File::open(path)
+            .and_then(|file| file.take(limits::STUDY_BYTES as u64 + 1).read_to_end(&mut bytes));
+        read.map_err(|error| Error::unreadable(path, error))?;
+        Self::from_bytes(path, &bytes)
+    }
+
+    /// Starts from the contents of the file at `path`.
+    pub(crate) fn from_bytes(path: &Path, bytes: &[u8]) -> Result<Self> {
+        Self::from_source(Source::decode(path, bytes)?, path.parent().unwrap_or(Path::new("")))
+    }
+
+    fn from_source(source: Source, folder: &Path) -> Result<Self> {
+        Ok(Self {
+            document: source.parse()?,
+            source,
+            edited: false,
+            folder: folder.to_owned(),
+            overridden: Vec::new(),
+        })
+    }
+
+    /// Sets any key by its path, as in `with(&["plot", "title"], "Resonance")`.
+    pub fn with(mut self, path: &[&str], value: impl Into<Value>) -> Self {
+        // The three ways to give the step exclude one another, so a new one replaces the old.
+        if let ["solve", key] = path
+            && read::STEP_KEYS.contains(key)
+        {
+            let stale =
+                read::STEP_KEYS.iter().chain(read::CONTROL_KEYS.iter().filter(|_| *key != "tolerance"));
+            stale.filter(|other| *other != key).for_each(|other| self.document.remove("solve", other));
+        }
+        self.document.put(path, value.into());
+        Self { edited: true, ..self }
+    }
+
+    /// Applies `NAME=VALUE` as the command line's `--set` does. The name is a parameter, a state
+    /// (for its initial value), a key of `[solve]` or a path such as `output.after`. The value is
+    /// TOML, or else an expression.
+    ///
+    /// # Errors
+    /// If there is no `=`, or the name is none of those.
+    pub fn set(mut self, assignment: &str) -> Result<Self> {
+        let (name, text) = assignment
+            .split_once('=')
+            .ok_or_else(|| Error::input(format!("`{assignment}` is not of the form NAME=VALUE")))?;
+        let (name, value) = (plain_primes(name.trim()), parse_value(text));
+        let equations = match self.document.get(&["model", "equations"]).map(|equations| &equations.data) {
+            Some(Data::Text(text)) => Equations::parse(text).ok(),
+            _ => None,
+        };
+        let states: Vec<_> = equations.iter().flat_map(Equations::states).map(|state| state.full()).collect();
+        let parameters: Vec<_> = self
+            .document
+            .get(&["parameters"])
+            .iter()
+            .flat_map(|table| table.entries())
+            .map(|entry| entry.key.clone())
+            .collect();
+        let state = name.strip_suffix("(0)").unwrap_or(&name);
+        let path = if states.iter().any(|known| known == state) {
+            let spellings = self.document.get(&["initial"]).map_or(&[][..], Value::entries);
+            let spelt = spellings
+                .iter()
+                .find(|entry| read::state_named(&entry.key) == state)
+                .map_or(state, |entry| &entry.key);
+            vec!["initial".to_owned(), spelt.to_owned()]
+        } else if parameters.contains(&name)
+            || equations.as_ref().is_none_or(|equations| equations.undefined().any(|used| used == name))
+                && !name.contains('.')
+        {
+            vec!["parameters".to_owned(), name.clone()]
+        } else if read::SOLVE_KEYS.contains(&name.as_str()) {
+            vec!["solve".to_owned(), name.clone()]
+        } else if name.contains('.') {
+            name.splitn(3, '.').map(str::to_owned).collect()
+        } else {
+            let known = parameters.iter().chain(&states).map(String::as_str).chain(read::SOLVE_KEYS);
+            let help = "name a parameter, a state, a key of [solve], or a path such as output.after";
+            return Err(Error::input(format!("cannot set `{name}`: the study has no such name"))
+                .suggest(&name, known, help));
+        };
+        if matches!(path[0].as_str(), "parameters" | "initial") {
+            self.overridden.push(read::state_named(&path[1]));
+        }
+        Ok(self.with(&path.iter().map(String::as_str).collect::<Vec<_>>(), value))
+    }
+
+    /// Gives a parameter a number, an expression, a list, a range or a distribution.
+    pub fn parameter(self, name: &str, value: impl Into<Value>) -> Self {
+        self.with(&["parameters", name], value)
+    }
+
+    /// Gives a state, such as `x` or `x'`, its initial value in any of the same forms.
+    pub fn initial(self, state: &str, value: impl Into<Value>) -> Self {
+        self.with(&["initial", state], value)
+    }
+
+    /// Adds a column to the table of members, which has one member a row.
+    pub fn members(self, name: &str, column: &[f64]) -> Self {
+        self.with(&["ensemble", "members", name], column)
+    }
+
+    /// Adds a measured column, as in `measure("peak", "max(abs(x))")`.
+    pub fn measure(self, name: &str, measurement: &str) -> Self {
+        self.with(&["output", "measure", name], measurement)
+    }
+
+    /// Gives a state's exact solution, which adds the columns `error` and `max_error`.
+    pub fn exact(self, state: &str, solution: &str) -> Self {
+        self.with(&["exact", state], solution)
+    }
+
+    /// Compares the angle of (`cos`, `sin`) with `exact`, which adds `phase_error` and `amplitude_error`.
+    pub fn phase(self, cos: &str, sin: &str, exact: &str) -> Self {
+        self.with(&["phase", "cos"], cos).with(&["phase", "sin"], sin).with(&["phase", "exact"], exact)
+    }
+
+    /// The band for the minimax methods.
+    pub fn band(self, low: impl Into<Value>, high: impl Into<Value>) -> Self {
+        self.with(&["solve", "band"], [low.into(), high.into()])
+    }
+
+    /// The number format of the kernels.
+    pub fn precision(self, precision: Precision) -> Self {
+        self.with(&["solve", "precision"], precision.name())
+    }
+
+    /// Saves the start, every so many steps, and the end.
+    pub fn save_every(self, steps: u32) -> Self {
+        self.with(&["output", "save"], Value::table([("every", steps)]))
+    }
+
+    /// Saves a list of times, on or off the step grid.
+    pub fn save_times(self, times: impl Into<Value>) -> Self {
+        self.with(&["output", "save"], Value::table([("times", times)]))
+    }
+
+    /// Saves at equal intervals, from [`after`](Self::after) on.
+    pub fn save_interval(self, interval: impl Into<Value>) -> Self {
+        self.with(&["output", "save"], Value::table([("interval", interval)]))
+    }
+
+    keys! {
+        /// A method or its name, or a list of them to compare.
+        method => "solve"."method";
+        /// The first time, 0 by default.
+        start => "solve"."start";
+        /// The last time.
+        end => "solve"."end";
+        /// The number of equal steps, or a list of them.
+        steps => "solve"."steps";
+        /// The size of the steps, or a list of them.
+        step => "solve"."step";
+        /// The relative tolerance of step control, or a list of them.
+        tolerance => "solve"."tolerance";
+        /// The absolute tolerance, by default a thousandth of the relative one.
+        absolute_tolerance => "solve"."absolute_tolerance";
+        /// The longest step that step control may take.
+        max_step => "solve"."max_step";
+        /// The steps, or rejections, after which step control gives up on a member; 10⁷ by default.
+        step_limit => "solve"."step_limit";
+        /// The frequency for the TIRK and Gautschi methods.
+        frequency => "solve"."frequency";
+        /// A condition that ends a member, such as `abs(x) > 100`.
+        stop_when => "solve"."stop_when";
+        /// The time at which measurements begin.
+        after => "output"."after";
+        /// The number of draws of the random values.
+        samples => "ensemble"."samples";
+        /// The seed of the random values, 0 by default.
+        seed => "ensemble"."seed";
+    }
+
+    /// Checks everything, and reads the file of members if there is one.
+    ///
+    /// # Errors
+    /// For any fault in the study, with its place and a remedy.
+    pub fn build(self) -> Result<Study> {
+        let source = self.source.clone();
+        read::study(self).map_err(|error| source.quote(error))
+    }
+}
+
+impl Origin for StudyBuilder {
+    fn text(&self) -> String {
+        if self.edited { self.document.to_text() } else { self.source.text.clone() }
+    }
+
+    /// Comments and the plot do not count.
+    fn digest(&self, mut hasher: &mut dyn Hasher) {
+        for section in self.document.entries().iter().filter(|section| section.key != "plot") {
+            hasher.write(section.key.as_bytes());
+            section.value.digest(&mut hasher);
+        }
+    }
+
+    fn input_file(&self) -> Option<PathBuf> {
+        match &self.document.get(&["ensemble", "file"])?.data {
+            Data::Text(name) => Some(self.folder.join(name)),
+            _ => None,
+        }
+    }
+
+    fn quote(&self, error: Error) -> Error {
+        self.source.quote(error)
+    }
+}

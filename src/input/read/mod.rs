@@ -1,0 +1,255 @@
+//! From a tree of values to a checked study.
+
+mod field;
+mod inputs;
+mod output;
+mod plot;
+mod solve;
+
+use std::sync::Arc;
+
+use self::field::{Field, Section};
+use super::value::Data;
+use crate::{
+    Error, Result, StudyBuilder,
+    base::{limits, text::listing},
+    method::control::Rules,
+    model::{Equations, Expr, Scope, Symbol, plain_primes},
+    problem::{Observer, System},
+    study::{
+        Contents, Study,
+        columns::Columns,
+        plan::{Plan, SaveRule, Setting},
+        planner::BackendLimits,
+    },
+};
+
+/// The version of the study file's format that this release reads.
+const FORMAT_VERSION: i64 = 1;
+
+const SECTIONS: [&str; 11] = [
+    "model",
+    "parameters",
+    "initial",
+    "ensemble",
+    "solve",
+    "output",
+    "exact",
+    "phase",
+    "methods",
+    "plot",
+    "format_version",
+];
+pub(super) const STEP_KEYS: [&str; 3] = ["steps", "step", "tolerance"];
+/// The keys that only step control has.
+pub(super) const CONTROL_KEYS: [&str; 3] = ["absolute_tolerance", "max_step", "step_limit"];
+pub(super) const SOLVE_KEYS: [&str; 13] = [
+    "method",
+    "start",
+    "end",
+    "steps",
+    "step",
+    "tolerance",
+    "absolute_tolerance",
+    "max_step",
+    "step_limit",
+    "frequency",
+    "band",
+    "precision",
+    "stop_when",
+];
+
+/// The table in which a misplaced key belongs.
+fn home_of(key: &str) -> Option<&'static str> {
+    let homes: [(_, &[&str]); 4] = [
+        ("model", &["equations"]),
+        ("solve", &SOLVE_KEYS),
+        ("output", &output::OUTPUT_KEYS),
+        ("ensemble", &inputs::ENSEMBLE_KEYS),
+    ];
+    homes.into_iter().find(|(_, keys)| keys.contains(&key)).map(|(home, _)| home)
+}
+
+/// The state that `x'`, `x′` or `x'(0)` names.
+pub(super) fn state_named(key: &str) -> String {
+    plain_primes(key.trim().strip_suffix("(0)").unwrap_or(key.trim()))
+}
+
+fn state_index(field: Field<'_>, states: &[String]) -> Result<usize> {
+    let name = state_named(field.key);
+    states.iter().position(|state| *state == name).ok_or_else(|| {
+        let error = field.key_error(format!("`{name}` is not a state"));
+        error.suggest(&name, states.iter().map(String::as_str), format!("the states are {}", listing(states)))
+    })
+}
+
+/// A name that goes into results must stay plain text in a spreadsheet, and be a file name in an archive.
+fn check_heading(field: Field<'_>, what: &str) -> Result<()> {
+    let plain = |c: char| !c.is_control() && !"/\\\"".contains(c);
+    if field.key.starts_with(|c: char| c.is_alphanumeric() || c == '_')
+        && field.key.chars().all(plain)
+        && field.key.len() <= 200
+    {
+        return Ok(());
+    }
+    let error = field.key_error(format!("`{}` cannot be the name of {what}", field.key.escape_debug()));
+    Err(error.help("start it with a letter, keep it short, and leave out slashes and quotes"))
+}
+
+fn within_member_limit(members: u64) -> Result<u64> {
+    if members > limits::MEMBERS {
+        return Err(Error::input("the ensemble passes the limit of 10^10 members").help("sweep fewer values"));
+    }
+    Ok(members)
+}
+
+fn root(builder: &StudyBuilder) -> Result<Section<'_>> {
+    let whole = Field::root(&builder.document, &builder.source.text);
+    // A later format may have tables that this one does not know, so its version is judged first.
+    if let Some(field) = whole.fields()?.into_iter().find(|field| field.key == "format_version")
+        && !matches!(field.value.data, Data::Integer(1..=FORMAT_VERSION))
+    {
+        return Err(field
+            .error(format!("this release reads studies of format version {FORMAT_VERSION}"))
+            .help("update inphase"));
+    }
+    whole.section(&SECTIONS)
+}
+
+impl StudyBuilder {
+    /// The methods that the text defines, and then those that it lists. It need be no whole study.
+    #[cfg(feature = "cli")]
+    pub(crate) fn methods(&self) -> Result<Vec<crate::Method>> {
+        let read = || {
+            let root = root(self)?;
+            let own = solve::own_methods(&root, &mut Scope::default())?;
+            let listed = root
+                .optional("solve", &SOLVE_KEYS)?
+                .get("method")
+                .map_or(Ok(Vec::new()), |field| solve::methods(field, &own))?;
+            let others: Vec<_> = listed.into_iter().filter(|method| !own.contains(method)).collect();
+            Ok([own, others].concat())
+        };
+        read().map_err(|error| self.source.quote(error))
+    }
+}
+
+pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
+    let root = root(&builder)?;
+    let mut notes = builder.source.notes.clone();
+    let model_section =
+        root.require("model", "[model] with equations = \"x'' = -x\"")?.section(&["equations"])?;
+    let text = model_section.require("equations", "equations = \"x'' = -x\"")?;
+    let equations = text.inside(Equations::parse(text.text()?))?;
+    let solve = root.require("solve", "[solve] with a method, an end and steps")?.section(&SOLVE_KEYS)?;
+    let output = root.optional("output", &output::OUTPUT_KEYS)?;
+
+    let inputs::Inputs { scope: mut inputs, ensemble, parameters, initial } =
+        inputs::read(&root, &builder, &equations, &mut notes)?;
+    let (names, parameter_exprs): (Vec<_>, Vec<_>) = parameters.into_iter().unzip();
+    let (model, mut scope) = text.inside(equations.resolve(&names))?;
+    if scope
+        .exprs
+        .reachable(&model.rates)
+        .iter()
+        .any(|&expr| scope.exprs.constant(expr).is_some_and(|number| !number.is_finite()))
+    {
+        return Err(text
+            .error("a constant part of the equations is not a finite number")
+            .help("look for a division by 0, or a root or log of a negative number"));
+    }
+
+    let method_field = solve.require("method", "method = \"dirk4q8\"")?;
+    let methods = solve::methods(method_field, &solve::own_methods(&root, &mut inputs)?)?;
+    if let Some(method) = methods.iter().find(|method| method.needs_second_order()) {
+        text.inside(equations.check_second_order(&model, &scope).map_err(|mut error| {
+            let message = format!("`{method}` takes only y'' = f(t, y), but {}", error.message());
+            Error::input(message).at(error.take_span()).help(solve::second_order_help())
+        }))?;
+    }
+    notes.extend(solve::warnings(&methods));
+    let (step_rules, compares_steps) = solve::step_rules(&solve, &methods, &mut inputs)?;
+    within_member_limit(ensemble.len().saturating_mul(methods.len() as u64 * step_rules.len() as u64))?;
+
+    let start = solve::optional_setting(&solve, "start", &mut inputs)?
+        .unwrap_or(Setting { expr: Expr::ZERO, span: None });
+    let plan = Plan {
+        end: solve::setting(solve.require("end", "end = 10")?, &mut inputs)?,
+        after: solve::optional_setting(&output, "after", &mut inputs)?.unwrap_or(start.clone()),
+        start,
+        fitting: solve::fitting(&solve, &methods, &mut inputs)?,
+        save: output::save_rule(&output, &mut inputs)?,
+        inputs: names
+            .iter()
+            .cloned()
+            .chain(model.states.iter().map(|state| format!("{state}(0)")))
+            .zip(parameter_exprs.into_iter().chain(initial))
+            .collect(),
+        step_rules,
+        exprs: inputs.exprs.clone(),
+    };
+    let (observers, measurements) =
+        output::observers(&root, &output, solve.get("stop_when"), &model, plan.is_controlled(), &mut scope)?;
+    if output.get("after").is_some()
+        && observers.measuring.iter().all(|observer| *observer == Observer::Coarseness)
+        && !matches!(plan.save, SaveRule::Interval(_))
+    {
+        notes.push("`after` has no effect: it applies to `measure` and to a saved `interval`".into());
+    }
+    let columns = Columns::new(&plan, &model.states, &measurements, method_field.is_list(), compares_steps)
+        .map_err(|name| clash(&name, &root, &output, text))?;
+    let plot = plot::read(&root, &columns.headings, &mut inputs)?;
+    let precision = solve.get("precision").map(Field::choice).transpose()?.unwrap_or_default();
+    notes.extend(idle_sweeps(&names, &plan, &scope, &model.rates, &builder));
+
+    let system = Arc::new(System::new(scope.exprs, model, observers, &methods)?);
+    let contents = Contents {
+        origin: Box::new(builder.clone()),
+        ensemble,
+        system,
+        methods,
+        plan,
+        measurements,
+        columns,
+        plot,
+        precision,
+        notes,
+    };
+    let study = Study { contents: Arc::new(contents), rules: Rules::Users };
+    study.check(|_| BackendLimits::default())?;
+    Ok(study)
+}
+
+/// Two columns would have the same heading.
+fn clash(name: &str, root: &Section<'_>, output: &Section<'_>, equations: Field<'_>) -> Error {
+    let message = format!("`{name}` would head two columns of the results");
+    let named = [output.entries("measure"), root.entries("parameters")]
+        .into_iter()
+        .flatten()
+        .flatten()
+        .find(|field| field.key == name);
+    let error =
+        named.map_or_else(|| equations.error(message.clone()), |field| field.key_error(message.clone()));
+    error.help(format!("rename it, to `{name}_` for example"))
+}
+
+/// A sweep that changes nothing is most likely a slip in a name.
+fn idle_sweeps(
+    names: &[String],
+    plan: &Plan,
+    scope: &Scope,
+    rates: &[Expr],
+    builder: &StudyBuilder,
+) -> Vec<String> {
+    let used: rustc_hash::FxHashSet<_> = scope.exprs.symbols(rates).collect();
+    let idle = |&(index, _): &(usize, &String)| {
+        plan.varies(plan.inputs[index].1) && !used.contains(&Symbol::Parameter(index as u32))
+    };
+    let suspects: Vec<_> = names.iter().enumerate().filter(idle).map(|(_, name)| name).collect();
+    let mentioned = if suspects.is_empty() { Vec::new() } else { inputs::mentioned(builder) };
+    suspects
+        .into_iter()
+        .filter(|name| !mentioned.contains(name))
+        .map(|name| format!("`{name}` varies, but nothing uses it"))
+        .collect()
+}

@@ -1,0 +1,158 @@
+//! `[output]`, `[exact]`, `[phase]` and `stop_when`.
+
+use super::{
+    field::{Field, Section},
+    solve::setting,
+    state_index,
+};
+use crate::{
+    Error, Result,
+    base::{limits, text::listing},
+    input::value::Data,
+    ir::Unary,
+    model::{Expr, Formula, Model, Scope, Symbol},
+    problem::{Observer, Observers, Phase, Signal, Stop},
+    study::{
+        measure::{Measurements, Reading},
+        plan::SaveRule,
+    },
+};
+
+pub(super) const OUTPUT_KEYS: [&str; 3] = ["save", "measure", "after"];
+const MEASURES: [&str; 8] = ["final", "min", "max", "mean", "rms", "period", "amplitude", "phase"];
+
+pub(super) fn save_rule(output: &Section<'_>, inputs: &mut Scope) -> Result<SaveRule> {
+    let Some(field) = output.get("save") else { return Ok(SaveRule::End) };
+    let malformed = || {
+        field
+            .error("`save` is not one of its forms")
+            .help("write \"end\", { every = 10 }, { times = [0.5, 1] } or { interval = \"2*pi/w\" }")
+    };
+    let keys = ["every", "times", "interval"];
+    let rule = match &field.value.data {
+        Data::Text(text) if text == "end" => return Ok(SaveRule::End),
+        Data::Table(_) => field.section(&keys)?.one_of(&keys)?.ok_or_else(malformed)?,
+        _ => return Err(malformed()),
+    };
+    Ok(match rule.key {
+        "every" => SaveRule::Every(rule.count(inputs, limits::STEPS.into())? as u32, rule.value.span.clone()),
+        "times" => SaveRule::Times(rule.each(|item| setting(item, inputs))?),
+        _ => SaveRule::Interval(setting(rule, inputs)?),
+    })
+}
+
+/// What the back ends watch, and how the host turns that into columns. `scope` is the model's.
+pub(super) fn observers(
+    root: &Section<'_>,
+    output: &Section<'_>,
+    stop: Option<Field<'_>>,
+    model: &Model,
+    controlled: bool,
+    scope: &mut Scope,
+) -> Result<(Observers, Measurements)> {
+    let mut observers = Observers::default();
+    let mut readings = Vec::new();
+    for field in output.entries("measure")? {
+        super::check_heading(field, "a measurement")?;
+        readings.push((field.key.to_owned(), field.inside(measure(field.text()?, &mut observers, scope))?));
+    }
+    for field in root.entries("exact")? {
+        let state = scope.exprs.symbol(Symbol::State(state_index(field, &model.states)? as u32));
+        let exact = of_time(field, scope)?;
+        observers.errors.push(scope.exprs.sub(state, exact));
+    }
+    let mut amplitude = None;
+    if let Some(field) = root.get("phase") {
+        let section = field.section(&["cos", "sin", "exact", "amplitude"])?;
+        let part =
+            |key: &str| section.require(key, "all three of cos = \"x\", sin = \"-x'/w\" and exact = \"w*t\"");
+        observers.phase = Some(Phase {
+            cos: part("cos")?.expr(scope)?,
+            sin: part("sin")?.expr(scope)?,
+            exact: of_time(part("exact")?, scope)?,
+        });
+        amplitude = section.get("amplitude").map(|field| of_time(field, scope)).transpose()?;
+    }
+    if let Some(field) = stop {
+        let (formula, inclusive) = field.inside(Formula::condition(field.text()?))?;
+        let margin = field.inside(scope.resolve(&formula))?;
+        observers.stop = Some(Stop { margin: Signal::new(&mut scope.exprs, margin)?, inclusive });
+    }
+    observers.guard(&mut scope.exprs, model, controlled)?;
+    let measurements = Measurements::new(&scope.exprs, &observers, readings, amplitude);
+    Ok((observers, measurements))
+}
+
+/// An exact value, which would be no check if it used the computed states.
+fn of_time(field: Field<'_>, scope: &mut Scope) -> Result<Expr> {
+    let expr = field.expr(scope)?;
+    if scope.exprs.symbols(&[expr]).any(|symbol| matches!(symbol, Symbol::State(_))) {
+        let help = "it may use `t` and parameters; to use an initial value, make that a parameter";
+        return Err(field.error(format!("the exact `{}` depends on a computed state", field.key)).help(help));
+    }
+    Ok(expr)
+}
+
+fn measure(text: &str, observers: &mut Observers, scope: &mut Scope) -> Result<Reading> {
+    let forms = || {
+        format!("a measurement is one of {} around an expression, as in \"max(abs(x))\"", listing(MEASURES))
+    };
+    let (name, formulas) = Formula::call(text).map_err(|error| {
+        if error.message().contains("bracket") || !text.contains('(') { error.help(forms()) } else { error }
+    })?;
+    let kind = name.base.as_str();
+    let refuse = |message: String| Error::input(message).at(name.span.clone());
+    if !MEASURES.contains(&kind) {
+        return Err(refuse(format!("unknown measurement `{kind}`")).suggest(kind, MEASURES, forms()));
+    }
+    let arguments = formulas.iter().map(|formula| scope.resolve(formula)).collect::<Result<Vec<_>>>()?;
+    let e = &mut scope.exprs;
+    // Measurements that need the same observer share it.
+    let mut accumulator = |observer: Observer| {
+        let place = observers.measuring.iter().position(|other| *other == observer).unwrap_or_else(|| {
+            observers.measuring.push(observer);
+            observers.measuring.len() - 1
+        });
+        observers.measuring[..place].iter().map(|observer| observer.first_accumulators().len()).sum()
+    };
+    Ok(match (kind, &arguments[..]) {
+        ("final", &[value]) => Reading::Final(value),
+        ("max", &[value]) => Reading::Max(accumulator(Observer::Peak(Signal::new(e, value)?))),
+        ("min", &[value]) => {
+            let negated = e.neg(value);
+            Reading::Min(accumulator(Observer::Peak(Signal::new(e, negated)?)))
+        }
+        ("mean", &[value]) => Reading::Mean(accumulator(Observer::Integrals {
+            integrands: vec![value, e.number(1.0)],
+            kinks: e.kinks(value),
+        })),
+        ("rms", &[value]) => Reading::Rms(accumulator(Observer::Integrals {
+            integrands: vec![e.mul(value, value), e.number(1.0)],
+            kinks: e.kinks(value),
+        })),
+        ("period", &[value]) => Reading::Period(accumulator(Observer::Crossings(Signal::new(e, value)?))),
+        ("amplitude" | "phase", &[value, frequency]) => {
+            if e.symbols(&[frequency]).any(|symbol| !matches!(symbol, Symbol::Parameter(_))) {
+                return Err(refuse(format!("the frequency in `{kind}` may use only parameters")));
+            }
+            let t = e.symbol(Symbol::Time);
+            let angle = e.mul(frequency, t);
+            let integrands = [Unary::Cos, Unary::Sin].map(|wave| {
+                let wave = e.unary(wave, angle);
+                e.mul(value, wave)
+            });
+            Reading::Fit {
+                accumulator: accumulator(Observer::Integrals {
+                    integrands: integrands.into(),
+                    kinks: e.kinks(value),
+                }),
+                frequency,
+                phase: kind == "phase",
+            }
+        }
+        ("amplitude" | "phase", _) => {
+            return Err(refuse(format!("`{kind}` takes an expression and a frequency, as in {kind}(x, w)")));
+        }
+        _ => return Err(refuse(format!("`{kind}` takes one expression"))),
+    })
+}

@@ -1,0 +1,134 @@
+//! Finding the header among a file's first lines, and the separator of its rows.
+
+use std::cmp::Reverse;
+
+use encoding_rs::{
+    BIG5, EUC_KR, GBK, MACINTOSH, SHIFT_JIS, WINDOWS_1250, WINDOWS_1251, WINDOWS_1252, WINDOWS_1253,
+};
+
+use super::{
+    Wanted,
+    lines::{Line, SEPARATORS, cells},
+    number,
+};
+use crate::{Error, Result, base::text::listing};
+
+pub(super) struct Header {
+    pub headings: Vec<String>,
+    pub separator: u8,
+    /// The place among the first lines at which the rows begin.
+    pub first_row: usize,
+}
+
+/// The share of a line's cells that are numbers, under the separator that gives the most.
+fn numeric_share(line: &Line) -> f64 {
+    let text = line.text();
+    let share = |separator: u8| {
+        let cells = cells(&text, separator);
+        cells.iter().filter(|cell| number::parse(cell).is_some()).count() as f64 / cells.len().max(1) as f64
+    };
+    SEPARATORS.into_iter().map(share).fold(0.0, f64::max)
+}
+
+fn is_row_of_numbers(line: &Line) -> bool {
+    !line.is_comment() && numeric_share(line) == 1.0
+}
+
+/// The reading of a line in which most cells are known names, with their number.
+fn as_header(line: &Line, wanted: &Wanted) -> (usize, Vec<String>, u8) {
+    // A code page does not say which it is, but only the right one spells the study's names.
+    let all =
+        [WINDOWS_1252, WINDOWS_1253, WINDOWS_1251, WINDOWS_1250, MACINTOSH, SHIFT_JIS, GBK, BIG5, EUC_KR];
+    let code_pages = &all[..if line.is_unicode() { 1 } else { all.len() }];
+    let reading = |code_page, separator: u8| {
+        let text = line.decoded(code_page);
+        let text = text.trim_start_matches('\u{feff}');
+        let text = text
+            .trim_start()
+            .strip_prefix(['#', '%'])
+            .map_or(text, |rest| rest.trim_start_matches(['#', ' ']));
+        let headings: Vec<String> = cells(text, separator).into_iter().take(1000).map(Into::into).collect();
+        (
+            headings
+                .iter()
+                .filter(|heading| wanted.meaning(heading).is_some() || wanted.ignores(heading))
+                .count(),
+            headings,
+            separator,
+        )
+    };
+    let readings =
+        code_pages.iter().flat_map(|&code_page| SEPARATORS.map(|separator| reading(code_page, separator)));
+    // With no known name at all, the separator that splits the line tells the user most.
+    let rank = |(known, headings, separator): &(usize, Vec<String>, u8)| {
+        Reverse((*known, *separator != b' ', *known == 0 && headings.len() > 1))
+    };
+    readings.min_by_key(rank).unwrap_or_default()
+}
+
+pub(super) fn find(file: &str, lines: &[Line], wanted: &Wanted) -> Result<Header> {
+    let numbers_from = lines.iter().position(is_row_of_numbers).unwrap_or(lines.len());
+    // A title may mention a name too, so the line with the most known and the fewest other cells wins.
+    let candidates = lines[..numbers_from]
+        .iter()
+        .enumerate()
+        .map(|(place, line)| (place, line.is_comment(), as_header(line, wanted)));
+    let best = candidates.min_by_key(|(place, comment, (known, headings, _))| {
+        (
+            *known == 0,
+            headings.len().saturating_sub(2 * known),
+            Reverse(*known),
+            *comment,
+            if *comment || *known == 0 { lines.len() - place } else { *place },
+        )
+    });
+    let first_row_after =
+        |place: usize| (place..lines.len()).find(|&place| !lines[place].is_comment()).unwrap_or(lines.len());
+    let separator_for = |place: usize, count: usize, preferred: u8| {
+        let fits = |&separator: &u8| {
+            lines.get(place).is_some_and(|line| cells(&line.text(), separator).len() == count)
+        };
+        [preferred].into_iter().chain(SEPARATORS).find(fits)
+    };
+
+    if let Some(columns) = &wanted.columns {
+        if let Some((_, _, (known, headings, _))) = best.filter(|(_, comment, (known, headings, _))| {
+            *known == headings.len() || !comment && 2 * known >= headings.len()
+        }) && known > 0
+            && !headings
+                .iter()
+                .map(|heading| wanted.meaning(heading))
+                .eq(columns.iter().map(|heading| wanted.meaning(heading)))
+        {
+            return Err(Error::input(format!(
+                "{file} has the header {}, which is not what `columns` says",
+                listing(headings)
+            ))
+            .help("leave `columns` out"));
+        }
+        let first_row = lines
+            .iter()
+            .position(|line| !line.is_comment() && numeric_share(line) >= 0.5)
+            .unwrap_or(lines.len());
+        let separator = separator_for(first_row, columns.len(), b';').unwrap_or(b',');
+        return Ok(Header { headings: columns.clone(), separator, first_row });
+    }
+
+    let Some((place, commented, (_, headings, separator))) =
+        best.filter(|(_, comment, (known, ..))| *known > 0 || !comment)
+    else {
+        let problem =
+            if lines.is_empty() { "is empty" } else { "has no header that names a parameter or a state" };
+        return Err(Error::input(format!("{file} {problem}"))
+            .help("name the columns in its first row, or with columns = [\"w\", \"x\"] under [ensemble]"));
+    };
+    if let Some(line) = lines[..place].iter().find(|line| !line.is_comment() && numeric_share(line) > 0.5) {
+        return Err(Error::input(format!("{file}, row {}: there are values before the header", line.number)));
+    }
+    let first_row = first_row_after(place + 1);
+    // numpy.savetxt writes the header as it is given, whatever it puts between the numbers.
+    let own = (commented && headings.len() > 1)
+        .then(|| separator_for(first_row, headings.len(), separator))
+        .flatten();
+    Ok(Header { headings, separator: own.unwrap_or(separator), first_row })
+}

@@ -1,0 +1,190 @@
+//! What is watched during a run, and the running figures (accumulators) that each member keeps for it.
+//!
+//! Back ends only update the accumulators. Their first values and the results that follow from them
+//! are the host's work, in f64.
+
+use crate::{
+    Result,
+    model::{Expr, Exprs, Model, Symbol},
+};
+
+/// An expression that is followed between the steps.
+#[derive(Debug, Clone, PartialEq, Hash)]
+pub(crate) struct Signal {
+    pub value: Expr,
+    /// Its rate of change per step, when each state changes by its tangent.
+    pub slope: Expr,
+}
+
+impl Signal {
+    pub(crate) fn new(exprs: &mut Exprs, value: Expr) -> Result<Self> {
+        let slope = exprs.derivatives(&[value], |e, symbol| match symbol {
+            Symbol::Time => e.symbol(Symbol::Step),
+            Symbol::State(index) => e.symbol(Symbol::Tangent(index)),
+            _ => Expr::ZERO,
+        })?[0];
+        Ok(Self { value, slope })
+    }
+}
+
+/// A nonlinear part of a watched expression. It can change fast where the states do not.
+#[derive(Debug, Clone, PartialEq, Hash)]
+pub(crate) struct Nonlinearity {
+    pub signal: Signal,
+    /// Its error, when that of each state is its tangent. See [`Exprs::rounding_bounds`].
+    pub spread: Expr,
+    /// An integrand matters only beside its own largest size. Peaks and zeros must be found
+    /// however small their surroundings.
+    pub is_integrand: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Hash)]
+pub(crate) enum Observer {
+    /// One accumulator: the highest value. It starts at −∞, and +∞ marks a value that was not finite.
+    Peak(Signal),
+    /// One accumulator for each expression: its integral over the time gone by. They are smooth except
+    /// at the zeros of the kinks.
+    Integrals { integrands: Vec<Expr>, kinks: Vec<Expr> },
+    /// Four accumulators: the number of upward zero crossings (−∞ after a value that was not finite),
+    /// the time gone by at the first and at the last, and the latest sign (0 before any).
+    Crossings(Signal),
+    /// One accumulator: 1 once a step has had to be taken for a straight line.
+    Coarseness,
+    /// For step control, which they serve from the start of the run: the inverse of the longest
+    /// next step that follows them all, and then the largest size so far of each integrand.
+    Nonlinearities(Vec<Nonlinearity>),
+}
+
+impl Observer {
+    pub(crate) fn first_accumulators(&self) -> Vec<f64> {
+        match self {
+            Self::Peak(_) => vec![f64::NEG_INFINITY],
+            Self::Integrals { integrands, .. } => vec![0.0; integrands.len()],
+            Self::Crossings(_) => vec![0.0; 4],
+            Self::Coarseness => vec![0.0],
+            Self::Nonlinearities(nonlinearities) => vec![0.0; 1 + nonlinearities.len()],
+        }
+    }
+}
+
+/// The angle of (`cos`, `sin`) should be `exact`.
+#[derive(Debug, Clone, Hash)]
+pub(crate) struct Phase {
+    pub cos: Expr,
+    pub sin: Expr,
+    pub exact: Expr,
+}
+
+/// A member stops where `margin` first becomes positive, or zero if `inclusive`.
+#[derive(Debug, Clone, Hash)]
+pub(crate) struct Stop {
+    pub margin: Signal,
+    pub inclusive: bool,
+}
+
+/// The accumulators are those of the observers, then the largest error (+∞ after one that was not
+/// finite), then the phase error in turns, which need be only good enough to count whole turns.
+#[derive(Debug, Clone, Default, Hash)]
+pub(crate) struct Observers {
+    pub measuring: Vec<Observer>,
+    /// Computed less exact values.
+    pub errors: Vec<Expr>,
+    pub phase: Option<Phase>,
+    pub stop: Option<Stop>,
+    /// Under step control, how fast the angles in the watched expressions turn, all together.
+    pub turning: Option<Expr>,
+}
+
+impl Observers {
+    pub(crate) fn measuring_accumulators(&self) -> usize {
+        self.measuring.iter().map(|observer| observer.first_accumulators().len()).sum()
+    }
+
+    pub(crate) fn error_accumulator(&self) -> Option<usize> {
+        (!self.errors.is_empty()).then(|| self.measuring_accumulators())
+    }
+
+    pub(crate) fn phase_accumulator(&self) -> Option<usize> {
+        self.phase.as_ref().map(|_| self.accumulators() - 1)
+    }
+
+    pub(crate) fn accumulators(&self) -> usize {
+        self.measuring_accumulators()
+            + usize::from(!self.errors.is_empty())
+            + usize::from(self.phase.is_some())
+    }
+
+    pub(crate) fn coarseness_accumulator(&self) -> Option<usize> {
+        (self.measuring.last() == Some(&Observer::Coarseness)).then(|| self.measuring_accumulators() - 1)
+    }
+
+    /// The nonlinearities, and the first of their accumulators.
+    pub(crate) fn nonlinearities(&self) -> Option<(&[Nonlinearity], usize)> {
+        let Some(Observer::Nonlinearities(nonlinearities)) = self.measuring.last() else { return None };
+        Some((nonlinearities, self.measuring_accumulators() - 1 - nonlinearities.len()))
+    }
+
+    /// What the observers and the stop condition evaluate between the steps.
+    pub(crate) fn watched(&self) -> Vec<Expr> {
+        let gauged = self.measuring.iter().flat_map(|observer| match observer {
+            Observer::Peak(signal) | Observer::Crossings(signal) => vec![signal.value, signal.slope],
+            Observer::Integrals { integrands, kinks } => [&integrands[..], kinks].concat(),
+            Observer::Coarseness => Vec::new(),
+            Observer::Nonlinearities(nonlinearities) => nonlinearities
+                .iter()
+                .flat_map(|nonlinearity| {
+                    [nonlinearity.signal.value, nonlinearity.signal.slope, nonlinearity.spread]
+                })
+                .collect(),
+        });
+        gauged.chain(self.stop.iter().flat_map(|stop| [stop.margin.value, stop.margin.slope])).collect()
+    }
+
+    /// Sees to it that steps too long for the observers are avoided, under step control, or else noticed.
+    pub(crate) fn guard(&mut self, exprs: &mut Exprs, model: &Model, controlled: bool) -> Result<()> {
+        if controlled {
+            self.turning =
+                Some(model.turning_rate(exprs, &self.watched())?).filter(|&rate| rate != Expr::ZERO);
+            let nonlinearities = self.find_nonlinearities(exprs)?;
+            self.measuring
+                .extend((!nonlinearities.is_empty()).then_some(Observer::Nonlinearities(nonlinearities)));
+        } else if self.interpolates() {
+            self.measuring.push(Observer::Coarseness);
+        }
+        Ok(())
+    }
+
+    fn find_nonlinearities(&self, exprs: &mut Exprs) -> Result<Vec<Nonlinearity>> {
+        let (mut integrated, mut searched) =
+            (Vec::new(), Vec::from_iter(self.stop.iter().map(|stop| stop.margin.value)));
+        for observer in &self.measuring {
+            match observer {
+                Observer::Peak(signal) | Observer::Crossings(signal) => searched.push(signal.value),
+                Observer::Integrals { integrands, .. } => integrated.extend(integrands),
+                Observer::Coarseness | Observer::Nonlinearities(_) => {}
+            }
+        }
+        let mut nonlinearities = Vec::new();
+        for (roots, is_integrand) in [(integrated, true), (searched, false)] {
+            for branch in exprs.branches(&roots) {
+                let signal = Signal::new(exprs, branch)?;
+                if exprs
+                    .symbols(&[signal.slope])
+                    .any(|symbol| matches!(symbol, Symbol::Time | Symbol::State(_)))
+                {
+                    nonlinearities.push(Nonlinearity {
+                        signal,
+                        spread: exprs.rounding_bounds(&[branch])?[0],
+                        is_integrand,
+                    });
+                }
+            }
+        }
+        Ok(nonlinearities)
+    }
+
+    /// Whether anything looks between the steps.
+    pub(crate) fn interpolates(&self) -> bool {
+        !self.measuring.is_empty() || self.stop.is_some()
+    }
+}

@@ -1,0 +1,259 @@
+//! The finished batches of a run to a file. The result is made from them at the end, and a run
+//! that was cut short goes on from them.
+//!
+//! The file is one line of JSON that says which run it belongs to, and then a record for each
+//! batch, all in little-endian words of 8 bytes: the numbers of members and of rows; each member's
+//! last row, if several are saved; for each column its values at the members' ends and, if it has
+//! them, in all rows; and an XXH3 hash of the record. A record that a crash has torn fails its
+//! hash and is computed again, so nothing need be synced.
+
+use std::{
+    fs::{self, File, TryLockError},
+    io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write},
+    path::{Path, PathBuf},
+};
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
+
+use super::Job;
+use crate::{
+    Error, Result, Study, Table,
+    output::{Batches, with_suffix},
+};
+
+const FORMAT_VERSION: u32 = 1;
+
+/// Everything on which the bits of the results depend.
+#[derive(Serialize, Deserialize)]
+struct Identity {
+    inphase_checkpoint: u32,
+    study: String,
+    backend: String,
+    precision: String,
+    device: String,
+    members: [u64; 2],
+}
+
+impl Identity {
+    fn of(job: &Job) -> Self {
+        Self {
+            inphase_checkpoint: FORMAT_VERSION,
+            study: format!("{:016x}", job.study.fingerprint()),
+            backend: job.summary.backend.to_string(),
+            precision: job.summary.precision.to_string(),
+            device: job.summary.device.clone(),
+            members: [job.members.start, job.members.end],
+        }
+    }
+
+    fn difference(&self, stored: &Self) -> Option<String> {
+        let differs = |what: &str, stored: &str, own: &str| {
+            (stored != own).then(|| format!("another {what}: {stored}, not {own}"))
+        };
+        let range = |identity: &Self| format!("{} to {}", identity.members[0], identity.members[1]);
+        (stored.inphase_checkpoint > FORMAT_VERSION)
+            .then(|| "a later release of inphase".to_owned())
+            .or_else(|| differs("precision", &stored.precision, &self.precision))
+            .or_else(|| (stored.study != self.study).then(|| "another study".to_owned()))
+            .or_else(|| differs("back end", &stored.backend, &self.backend))
+            .or_else(|| differs("device", &stored.device, &self.device))
+            .or_else(|| differs("range of members", &range(stored), &range(self)))
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Record {
+    /// Of its first word after the two counts.
+    offset: u64,
+    first: u64,
+    members: u64,
+    rows: u64,
+}
+
+pub(super) struct Checkpoint {
+    path: PathBuf,
+    file: File,
+    study: Study,
+    records: Vec<Record>,
+    most_rows: usize,
+}
+
+impl Checkpoint {
+    /// Opens the checkpoint for a result. When resuming, it hands `replay` the batches that are
+    /// there and takes them off the job.
+    pub(super) fn open(
+        result: &Path,
+        job: &mut Job,
+        resume: bool,
+        replay: &mut dyn FnMut(&Table),
+    ) -> Result<Self> {
+        let path = with_suffix(result, ".checkpoint");
+        let failed = |cause: io::Error| Error::unwritable(&path, cause);
+        let file = File::options()
+            .read(true)
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .open(&path)
+            .map_err(failed)?;
+        // Some network file systems have no locks; that is no reason not to run.
+        if let Err(TryLockError::WouldBlock) = file.try_lock() {
+            return Err(Error::run(format!("another run is writing {}", result.display())));
+        }
+        let (identity, mut header) = (Identity::of(job), Vec::new());
+        BufReader::new((&file).take(1 << 16)).read_until(b'\n', &mut header).map_err(failed)?;
+        let mut checkpoint =
+            Self { path: path.clone(), file, study: job.study.clone(), records: Vec::new(), most_rows: 0 };
+        if resume && header.ends_with(b"\n") {
+            let help = "run as before to go on from it, or without --resume to start again";
+            let stored = serde_json::from_slice(&header)
+                .map_err(|_| Error::input(format!("{} is not a checkpoint", path.display())).help(help))?;
+            if let Some(difference) = identity.difference(&stored) {
+                return Err(Error::input(format!("{} is from {difference}", path.display())).help(help));
+            }
+            checkpoint.recover(header.len() as u64, job, replay).map_err(failed)?;
+            job.summary.notes.push(format!("resuming after {} members", job.summary.members()));
+            return Ok(checkpoint);
+        }
+        if resume || !header.is_empty() {
+            let note = if resume {
+                "there is no checkpoint to resume from, so the run starts at the beginning"
+            } else {
+                "an unfinished run's checkpoint was replaced; --resume would have elapsed on from it"
+            };
+            job.summary.notes.push(note.to_owned());
+        }
+        let line = serde_json::to_string(&identity).unwrap_or_default() + "\n";
+        let started = checkpoint
+            .file
+            .set_len(0)
+            .and_then(|()| checkpoint.file.rewind())
+            .and_then(|()| checkpoint.file.write_all(line.as_bytes()));
+        started.inspect_err(|_| drop(fs::remove_file(&path))).map_err(failed)?;
+        Ok(checkpoint)
+    }
+
+    /// The words of a record before each column, and before its hash.
+    fn columns(&self, record: Record) -> Vec<u64> {
+        let rows = |by_row: bool| if by_row { record.rows } else { 0 };
+        let mut offsets = vec![if self.study.columns().several_rows { record.members } else { 0 }];
+        for heading in self.study.headings() {
+            offsets.push(offsets[offsets.len() - 1] + record.members + rows(heading.content.is_by_row()));
+        }
+        offsets
+    }
+
+    fn words(&self, offset: u64, count: u64) -> io::Result<Vec<u64>> {
+        let mut words = vec![0u64; count as usize];
+        (&self.file).seek(SeekFrom::Start(offset))?;
+        (&self.file).read_exact(bytemuck::cast_slice_mut(&mut words))?;
+        Ok(words)
+    }
+
+    fn recover(&mut self, mut offset: u64, job: &mut Job, replay: &mut dyn FnMut(&Table)) -> io::Result<()> {
+        let length = self.file.metadata()?.len();
+        while let Ok(&[members, rows]) = self.words(offset, 2).as_deref() {
+            let record = Record {
+                offset: offset + 16,
+                first: job.members.start,
+                members: u64::from_le(members),
+                rows: u64::from_le(rows),
+            };
+            if record.members == 0
+                || record.members > job.members.end - record.first
+                || record.members.max(record.rows) > length
+            {
+                break;
+            }
+            let count = self.columns(record).pop().unwrap_or(0) + 3;
+            let whole = (offset + 8 * count <= length).then(|| self.words(offset, count)).transpose()?;
+            if !whole.is_some_and(|words| {
+                words
+                    .split_last()
+                    .is_some_and(|(&hash, rest)| u64::from_le(hash) == xxh3_64(bytemuck::cast_slice(rest)))
+            }) {
+                break;
+            }
+            let table = self.table(record, None)?;
+            self.note(record, &table);
+            job.summary.add(&table, std::time::Duration::ZERO);
+            replay(&table);
+            job.members.start += record.members;
+            offset += 8 * count;
+        }
+        self.file.set_len(offset)
+    }
+
+    fn note(&mut self, record: Record, table: &Table) {
+        self.records.push(record);
+        self.most_rows = self.most_rows.max(table.most_rows());
+    }
+
+    pub(super) fn append(&mut self, table: &Table) -> Result<()> {
+        let mut append = || {
+            let (members, rows) = (table.len() as u64, table.row_ends.last().copied().unwrap_or(0));
+            let record = Record {
+                offset: self.file.seek(SeekFrom::End(0))? + 16,
+                first: table.members.start,
+                members,
+                rows,
+            };
+            let (counts, mut hasher) = ([members, rows], Xxh3::new());
+            let columns = table
+                .at_end
+                .iter()
+                .zip(&table.by_row)
+                .flat_map(|(at_end, by_row)| [at_end, by_row])
+                .map(|values| bytemuck::cast_slice(values));
+            for words in [&counts[..], &table.row_ends].into_iter().chain(columns) {
+                let words: Vec<_> = words.iter().map(|word| word.to_le()).collect();
+                hasher.update(bytemuck::cast_slice(&words));
+                self.file.write_all(bytemuck::cast_slice(&words))?;
+            }
+            self.file.write_all(&hasher.digest().to_le_bytes()).map(|()| record)
+        };
+        let record = append().map_err(|cause| Error::unwritable(&self.path, cause))?;
+        self.note(record, table);
+        Ok(())
+    }
+
+    fn table(&self, record: Record, only: Option<usize>) -> io::Result<Table> {
+        let offsets = self.columns(record);
+        let mut table =
+            Table { members: record.first..record.first + record.members, ..Table::empty(&self.study, 0) };
+        table.row_ends = self.words(record.offset, offsets[0])?.into_iter().map(u64::from_le).collect();
+        for column in (0..offsets.len() - 1).filter(|&column| only.is_none_or(|only| only == column)) {
+            let words =
+                self.words(record.offset + 8 * offsets[column], offsets[column + 1] - offsets[column])?;
+            table.at_end[column] = words.into_iter().map(|word| f64::from_bits(u64::from_le(word))).collect();
+            table.by_row[column] = table.at_end[column].split_off(record.members as usize);
+        }
+        Ok(table)
+    }
+
+    /// Removes the file after a run that finished, or that left nothing to go on from.
+    pub(super) fn close<T>(self, outcome: Result<T>) -> Result<T> {
+        if outcome.is_ok() || self.records.is_empty() {
+            let _ = fs::remove_file(&self.path);
+            return outcome;
+        }
+        let members: u64 = self.records.iter().map(|record| record.members).sum();
+        outcome.map_err(|error| {
+            error.help(format!(
+                "{} holds the first {members} members; the same command with --resume goes on from there",
+                self.path.display()
+            ))
+        })
+    }
+}
+
+impl Batches for Checkpoint {
+    fn most_rows(&self) -> usize {
+        self.most_rows
+    }
+
+    fn each(&self, column: Option<usize>, visit: &mut dyn FnMut(&Table) -> io::Result<()>) -> io::Result<()> {
+        self.records.iter().try_for_each(|&record| visit(&self.table(record, column)?))
+    }
+}

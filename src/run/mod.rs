@@ -1,0 +1,192 @@
+//! Running a study.
+
+mod assemble;
+mod checkpoint;
+mod job;
+mod write;
+
+use std::{ops::Range, time::Instant};
+
+pub(crate) use self::job::Job;
+use crate::{
+    Backend, Error, Precision, Result, Results, Shader, Summary, Table,
+    backend::{self, Chosen, Workload},
+    base::{limits, text::brief},
+    kernel::Role,
+    study::Study,
+};
+
+/// How far a run has come.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Progress<'a> {
+    /// Members finished, with a share for those under way.
+    pub done: u64,
+    /// Members in the run.
+    pub total: u64,
+    /// The warnings and remarks so far.
+    pub notes: &'a [String],
+}
+
+type Watcher<'a> = Box<dyn FnMut(Progress<'_>) -> Result<()> + 'a>;
+
+#[derive(Debug, Clone)]
+enum Part {
+    Shard(u64, u64),
+    Members(Range<u64>),
+}
+
+/// The choices for one run of a study. [`Study::runner`] makes one.
+#[must_use]
+pub struct Runner<'a> {
+    study: Study,
+    backend: Backend,
+    adapter: Option<String>,
+    part: Part,
+    pub(crate) resume: bool,
+    pub(crate) watcher: Watcher<'a>,
+}
+
+impl Study {
+    /// Runs the whole study on the fastest back end, and keeps the results in memory.
+    ///
+    /// # Errors
+    /// As [`Runner::run`].
+    pub fn run(&self) -> Result<Results> {
+        self.runner().run()
+    }
+
+    /// The shader that takes nearly all steps of the first method on a hardware GPU.
+    ///
+    /// # Errors
+    /// If the model is too large for a kernel.
+    pub fn shader(&self) -> Result<Shader> {
+        if self.contents.system.states() > limits::KERNEL_STATES {
+            return Err(Error::input(format!(
+                "the model passes a kernel's limit of {} first-order states",
+                limits::KERNEL_STATES
+            )));
+        }
+        let problem = &self.problems()[0];
+        backend::shader(problem, self.precision(), Role::main(problem))
+    }
+
+    /// Starts to choose how the study is run.
+    pub fn runner<'a>(&self) -> Runner<'a> {
+        Runner {
+            study: self.clone(),
+            backend: Backend::Auto,
+            adapter: None,
+            part: Part::Shard(0, 1),
+            resume: false,
+            watcher: Box::new(|_| Ok(())),
+        }
+    }
+}
+
+impl<'a> Runner<'a> {
+    /// What computes the steps. The default is [`Backend::Auto`].
+    pub fn backend(self, backend: Backend) -> Self {
+        Self { backend, ..self }
+    }
+
+    /// The adapter, by part of its name, by its API (`vulkan`, `gl`, `metal`, `dx12`), or as `#2`
+    /// by its place in [`Adapter::all`](crate::Adapter::all).
+    pub fn adapter(self, adapter: impl Into<String>) -> Self {
+        Self { adapter: Some(adapter.into()), ..self }
+    }
+
+    /// Runs only shard `index`, counted from 0, of `count` nearly equal ranges of members.
+    pub fn shard(self, index: u64, count: u64) -> Self {
+        Self { part: Part::Shard(index, count), ..self }
+    }
+
+    /// Runs only these members.
+    pub fn members(self, members: Range<u64>) -> Self {
+        Self { part: Part::Members(members), ..self }
+    }
+
+    /// Lets [`write`](Self::write) go on from the checkpoint that an unfinished run left.
+    pub fn resume(self, resume: bool) -> Self {
+        Self { resume, ..self }
+    }
+
+    /// Calls `watcher` on this thread about twenty times a second. An error from it ends the run.
+    pub fn on_progress(self, watcher: impl FnMut(Progress<'_>) -> Result<()> + 'a) -> Self {
+        Self { watcher: Box::new(watcher), ..self }
+    }
+
+    /// Runs, and keeps the results in memory.
+    ///
+    /// # Errors
+    /// If the back end cannot take the study, or fails. A member that fails is no error.
+    pub fn run(mut self) -> Result<Results> {
+        let job = self.job()?;
+        let mut table = Table::empty(&job.study, job.members.start);
+        let summary = job.run(&mut self.watcher, |batch| table.append(batch))?;
+        Ok(Results { table, summary })
+    }
+
+    /// Runs, and hands `sink` the results batch by batch in the members' order, so that memory
+    /// does not grow with the ensemble.
+    ///
+    /// # Errors
+    /// As [`run`](Self::run), or the first error of `sink`.
+    pub fn stream(mut self, sink: impl FnMut(Table) -> Result<()>) -> Result<Summary> {
+        self.job()?.run(&mut self.watcher, sink)
+    }
+
+    /// Chooses the back end, and makes every refusal that can be made before the first step.
+    pub(crate) fn job(&self) -> Result<Job> {
+        let (study, began) = (self.study.clone(), Instant::now());
+        let members = self.range()?;
+        let (precision, problems) = (study.precision(), study.problems());
+        check_constants(&study, precision)?;
+        let Chosen { engine, backend, device, notes } = backend::choose(&Workload {
+            backend: self.backend,
+            adapter: self.adapter.as_deref(),
+            precision,
+            problems: &problems,
+            members: study.ensemble().len(),
+            steps: study.steps_a_member()?,
+        })?;
+        let summary = Summary::new(backend, device, precision, [&study.contents.notes[..], &notes].concat());
+        let job = Job { study, engine, problems, members, summary, began };
+        job.study.check(|method| job.backend_limits(method))?;
+        Ok(job)
+    }
+
+    pub(crate) fn range(&self) -> Result<Range<u64>> {
+        let all = self.study.members();
+        match self.part.clone() {
+            Part::Shard(index, count) if index < count => {
+                let edge = |index: u64| (u128::from(all) * u128::from(index) / u128::from(count)) as u64;
+                Ok(edge(index)..edge(index + 1))
+            }
+            Part::Shard(index, count) => {
+                Err(Error::input(format!("there is no shard {index} of {count}")).help("shards count from 0"))
+            }
+            Part::Members(members) if members.start <= members.end && members.end <= all => Ok(members),
+            Part::Members(members) => {
+                Err(Error::input(format!("the members {members:?} are not among the study's {all}")))
+            }
+        }
+    }
+}
+
+/// Numbers in the equations must fit the precision, as the members' own must.
+fn check_constants(study: &Study, precision: Precision) -> Result<()> {
+    let system = &study.contents.system;
+    let mut numbers = system
+        .exprs
+        .reachable(&system.model.rates)
+        .into_iter()
+        .filter_map(|expr| system.exprs.constant(expr));
+    numbers.find(|&number| !precision.holds(number)).map_or(Ok(()), |number| {
+        Err(Error::input(format!(
+            "the equations hold the number {}, outside the range of {precision}",
+            brief(number)
+        ))
+        .help("rescale the model, or use f64"))
+    })
+}

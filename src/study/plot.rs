@@ -1,0 +1,48 @@
+//! What a study says about its picture.
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Scale {
+    Linear,
+    Log,
+}
+named!(Scale, "scale", Linear = "linear", Log = "log");
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum PlotKind {
+    Curves,
+    Heatmap,
+    Convergence,
+    Trajectories,
+    Scatter,
+}
+named!(
+    PlotKind,
+    "kind of plot",
+    Curves = "curves",
+    Heatmap = "heatmap",
+    Convergence = "convergence",
+    Trajectories = "trajectories",
+    Scatter = "scatter"
+);
+
+/// The settings of the x axis, the y axis or the colour.
+#[derive(Debug, Clone, Default)]
+#[cfg_attr(not(feature = "plot"), expect(dead_code))]
+pub(crate) struct AxisSettings {
+    /// Places among the study's columns. Only y may have several, one for each panel.
+    pub columns: Vec<usize>,
+    pub scale: Option<Scale>,
+    pub label: Option<String>,
+    pub range: Option<[f64; 2]>,
+}
+
+#[derive(Debug, Clone, Default)]
+#[cfg_attr(not(feature = "plot"), expect(dead_code))]
+pub(crate) struct PlotSettings {
+    pub kind: Option<PlotKind>,
+    pub title: Option<String>,
+    pub size: Option<[u32; 2]>,
+    pub x: AxisSettings,
+    pub y: AxisSettings,
+    pub color: AxisSettings,
+}
