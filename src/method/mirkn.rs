@@ -11,10 +11,12 @@ pub(crate) struct Nystrom {
     pub position: Vec<f64>,
     /// The nodes are 0, 1, 2, 3 and the second stage is the new position.
     pub mono_implicit: bool,
+    /// Weights of a lower order for the position and the velocity. Empty if there is no such pair.
+    pub embedded: [Vec<f64>; 2],
 }
 
 /// Weights of order 3 on the mono-implicit stages, for the position and the velocity.
-pub(crate) const EMBEDDED: [[f64; 4]; 2] =
+const EMBEDDED: [[f64; 4]; 2] =
     [[7.0 / 20.0, 1.0 / 6.0, -1.0 / 20.0, 1.0 / 30.0], [7.0 / 20.0, 13.0 / 15.0, -17.0 / 60.0, 1.0 / 15.0]];
 
 /// Where the periodicity interval of M23(t) jumps from 23.8 to 286.3.
@@ -82,6 +84,7 @@ fn mono_implicit(third: [Wide; 4], fourth: [Wide; 4]) -> Nystrom {
         stages: stages.with_nodes(&[0.0, 1.0, 2.0, 3.0]),
         position: position.to_vec(),
         mono_implicit: true,
+        embedded: EMBEDDED.map(Vec::from),
     }
 }
 
@@ -97,7 +100,12 @@ fn sharp_fine_burrage() -> Nystrom {
     let b = [0.444_453_310_715_372_202_50, 0.137_554_132_216_210_669_38, 0.417_992_557_068_417_128_12];
     let c = [2.0 / 3.0, 0.944_817_065_694_198_953_61, 0.176_400_990_962_424_332_72];
     let position = b.iter().zip(c).map(|(b, c)| b * (1.0 - c)).collect();
-    Nystrom { stages: Tableau::new(&rows, &b).with_nodes(&c), position, mono_implicit: false }
+    Nystrom {
+        stages: Tableau::new(&rows, &b).with_nodes(&c),
+        position,
+        mono_implicit: false,
+        embedded: Default::default(),
+    }
 }
 
 /// What takes the first step for Numerov's method: Gauss on three nodes. An error in that step is

@@ -67,7 +67,7 @@ impl Coefficients {
             Self::TwoStep(TwoStep { stages: Tableau { a, b, .. }, old, theta, .. }) => {
                 a.iter_mut().chain(b).chain(old).chain([theta]).collect()
             }
-            Self::Multistep(Recurrence { beta, tau }) => beta.iter_mut().chain(tau).collect(),
+            Self::Multistep(Recurrence { beta, tau, .. }) => beta.iter_mut().chain(tau).collect(),
         }
     }
 }

@@ -6,9 +6,11 @@ use nalgebra::{Matrix3, Vector3};
 /// The largest ωh among the three fitted frequencies.
 pub(super) const HIGHEST_NODE: f64 = 2.0;
 
-/// The starter is the trapezoidal rule on these numbers of substeps, combined with these weights
-/// to order 8, so that it does not spoil a good fit.
-pub(crate) const STARTER: [(u32, f64); 4] =
+/// Numbers of substeps of the trapezoidal rule, and the weights that combine its results.
+pub(crate) type Extrapolation = [(u32, f64); 4];
+
+/// Of order 8, so that it does not spoil a good fit.
+const STARTER: Extrapolation =
     [(2, -1.0 / 360.0), (4, 16.0 / 45.0), (6, -729.0 / 280.0), (8, 1024.0 / 315.0)];
 
 /// Σ τⱼ dₙ₊ⱼ = h Σ βⱼ fₙ₊ⱼ for the increments dₙ = yₙ₊₁ − yₙ, oldest first. Unlike the usual form
@@ -17,6 +19,8 @@ pub(crate) const STARTER: [(u32, f64); 4] =
 pub(crate) struct Recurrence {
     pub tau: Vec<f64>,
     pub beta: Vec<f64>,
+    /// Takes the steps before there is a history.
+    pub starter: Extrapolation,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -52,7 +56,7 @@ impl Kind {
             Self::MilneSimpson => (vec![0.0, 0.0, 0.0, 1.0, 1.0], free.to_vec()),
             Self::BackwardDifferences => (free.to_vec(), vec![0.0, 0.0, 0.0, 0.0, 0.0, 0.0, BD_BETA]),
         };
-        Recurrence { tau, beta }
+        Recurrence { tau, beta, starter: STARTER }
     }
 
     /// The method that is exact at three ascending values of ν = ωh.

@@ -13,7 +13,7 @@ use crate::{
 
 /// The largest residual that exp(iνx) leaves in a step, over a band of ν.
 fn worst_residual(method: &Method, [low, high]: [f64; 2]) -> f64 {
-    let Coefficients::Multistep(Recurrence { tau, beta }) = method.coefficients([low, high]) else {
+    let Coefficients::Multistep(Recurrence { tau, beta, .. }) = method.coefficients([low, high]) else {
         return f64::NAN;
     };
     let residual = |nu: f64| {

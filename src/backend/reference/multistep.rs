@@ -5,7 +5,7 @@ use super::{
     equations::{Equations, Vector, weighted},
 };
 use crate::{
-    method::{Recurrence, multistep::STARTER},
+    method::{Recurrence, multistep::Extrapolation},
     problem::Status,
 };
 
@@ -18,13 +18,13 @@ pub(super) struct Multistepper {
 
 impl Stepper for Multistepper {
     fn step(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector) -> Result<Vector, Status> {
-        let (Recurrence { tau, beta }, n) = (&self.method, y.len());
+        let (Recurrence { tau, beta, starter }, n) = (&self.method, y.len());
         let k = tau.len();
         if self.slopes.is_empty() {
             self.slopes.push(ode.f(t, y));
         }
         let (slope, increment) = if self.slopes.len() < k {
-            let increment = extrapolated_trapezoid(ode, t, h, y)?;
+            let increment = extrapolated_trapezoid(starter, ode, t, h, y)?;
             (ode.f(t + h, &(y + &increment)), increment)
         } else {
             let known =
@@ -41,9 +41,15 @@ impl Stepper for Multistepper {
     }
 }
 
-fn extrapolated_trapezoid(ode: &Equations<'_>, t: f64, h: f64, y: &Vector) -> Result<Vector, Status> {
+fn extrapolated_trapezoid(
+    rule: &Extrapolation,
+    ode: &Equations<'_>,
+    t: f64,
+    h: f64,
+    y: &Vector,
+) -> Result<Vector, Status> {
     let mut total = Vector::zeros(y.len());
-    for (substeps, weight) in STARTER {
+    for &(substeps, weight) in rule {
         let width = h / f64::from(substeps);
         let (mut moved, mut slope) = (Vector::zeros(y.len()), ode.f(t, y));
         for substep in 1..=substeps {

@@ -8,7 +8,7 @@ use crate::{
     method::{
         Nystrom,
         control::{Rules, mirkn},
-        mirkn::{EMBEDDED, numerov_starter},
+        mirkn::numerov_starter,
     },
     problem::{Run, Status},
 };
@@ -83,13 +83,13 @@ impl Controller for Embedded<'_> {
     fn attempt(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector, _: f64) -> Attempt {
         let failed = Attempt { increment: None, next_size: h.abs() / 2.0 };
         let Ok(k) = self.stepper.forces(ode, t, h, y) else { return failed };
-        let less = |full: &[f64], low: [f64; 4]| {
+        let less = |full: &[f64], low: &[f64]| {
             full.iter().zip(low).map(|(full, low)| full - low).collect::<Vec<_>>()
         };
         let method = &self.stepper.method;
         let gap = increment(
-            &less(&method.position, EMBEDDED[0]),
-            &less(&method.stages.b, EMBEDDED[1]),
+            &less(&method.position, &method.embedded[0]),
+            &less(&method.stages.b, &method.embedded[1]),
             h,
             &Vector::zeros(y.len()),
             &k,

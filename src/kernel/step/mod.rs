@@ -76,9 +76,7 @@ pub(super) fn stepper<'a>(method: &'a Method, weights: Vec<Real>) -> Box<dyn Ste
         Coefficients::Nystrom(method) => Box::new(method),
         Coefficients::Numerov => Box::new(numerov::Numerov),
         Coefficients::TwoStep(method) => Box::new(method),
-        Coefficients::Multistep(recurrence) => {
-            Box::new(multistep::Multistep::new(&weights, recurrence.tau.len()))
-        }
+        Coefficients::Multistep(recurrence) => Box::new(multistep::Multistep::new(&weights, recurrence)),
     }
 }
 

@@ -11,7 +11,7 @@ use crate::{
             stages::{Grid, Stages},
         },
     },
-    method::multistep::STARTER,
+    method::{Recurrence, multistep::Extrapolation},
 };
 
 pub(super) struct Multistep {
@@ -19,11 +19,13 @@ pub(super) struct Multistep {
     slopes: Vec<Real>,
     increments: Vec<Real>,
     implicit: Real,
+    starter: Extrapolation,
 }
 
 impl Multistep {
-    /// `weights` holds β and then the `k` values of τ.
-    pub(super) fn new(weights: &[Real], k: usize) -> Self {
+    /// `weights` holds β and then τ.
+    pub(super) fn new(weights: &[Real], method: &Recurrence) -> Self {
+        let k = method.tau.len();
         let (beta, tau) = weights.split_at(k + 1);
         let scale = 1.0 / tau[k - 1];
         let from_first_nonzero = |weights: &[Real], at_least: usize, factor: Real| {
@@ -35,6 +37,7 @@ impl Multistep {
             slopes: from_first_nonzero(&beta[..k], 2, scale),
             increments: from_first_nonzero(&tau[..k - 1], 0, -scale),
             implicit: beta[k] * scale,
+            starter: method.starter,
         }
     }
 
@@ -111,14 +114,14 @@ impl Stepper for Multistep {
         let (ode, n) = (newton.ode, step.y.len());
         let slope = rates(ode, step.time(0.0), step.y);
         let first = Sweep {
-            substeps: f64::from(STARTER[0].0).into(),
+            substeps: f64::from(self.starter[0].0).into(),
             taken: Real::zero(),
             moved: zeros(n),
             slope,
             total: zeros(n),
             convergence: newton.convergence(),
         };
-        let passes = Passes::UpTo(STARTER.iter().map(|(substeps, _)| substeps).sum());
+        let passes = Passes::UpTo(self.starter.iter().map(|(substeps, _)| substeps).sum());
         let last = repeat(passes, first.clone(), |sweep| {
             let mut inner = newton.within_loop(sweep.convergence);
             let (width, taken) = (step.h / sweep.substeps, sweep.taken + 1.0);
@@ -136,7 +139,7 @@ impl Stepper for Multistep {
             };
             let total = combine(
                 &sweep.total,
-                &[STARTER.iter().fold(Real::zero(), at_least)],
+                &[self.starter.iter().fold(Real::zero(), at_least)],
                 std::slice::from_ref(&moved),
             );
             let going_on = Sweep { taken, moved, slope, convergence: inner.convergence(), ..sweep };

@@ -20,7 +20,6 @@ use crate::{
     method::{
         Nystrom,
         control::{Rules, mirkn},
-        mirkn::EMBEDDED,
     },
 };
 
@@ -123,15 +122,17 @@ impl Controller for Embedded<'_> {
             forces(method, newton, step, old[..1].to_vec(), |_, block, _| block.clone().map(along).collect());
 
         label("step control");
-        let gap = |factor: Real, weights: &[f64], embedded: [f64; 4]| {
+        let gap = |factor: Real, weights: &[f64], embedded: &[f64]| {
             combine(
                 &zeros(n),
                 &weights.iter().zip(embedded).map(|(full, low)| factor * (full - low)).collect::<Vec<_>>(),
                 &forces,
             )
         };
-        let gaps =
-            interleave(&gap(h * h, &method.position, EMBEDDED[0]), &gap(h, &method.stages.b, EMBEDDED[1]));
+        let gaps = interleave(
+            &gap(h * h, &method.position, &method.embedded[0]),
+            &gap(h, &method.stages.b, &method.embedded[1]),
+        );
         let error = match rules {
             Rules::Users => weighted_rms(
                 &gaps,
