@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use crate::{
     ir::{Binary, Real, Unary},
-    model::{Expr, Exprs, Symbol, Term},
+    model::{Expr, Exprs, Select, Symbol, Term},
 };
 
 /// Values for the symbols. Those that the expressions do not read may be left empty.
@@ -42,8 +42,26 @@ pub(super) fn evaluate(exprs: &Exprs, parameters: &[Real], roots: &[Expr], at: A
                 (a.at_most(b) | b.at_most(a)).select(a.binary(function, b), a + b)
             }
             Term::Binary(function, a, b) => values[&a].binary(function, values[&b]),
+            Term::Select(Select { margin, inclusive, yes, no, seamless }) => {
+                let (margin, yes, no) = (values[&margin], values[&yes], values[&no]);
+                let (holds, fails) = if inclusive {
+                    (margin.at_least(0.0), margin.below(0.0))
+                } else {
+                    (margin.above(0.0), margin.at_most(0.0))
+                };
+                // A seamless select's branches are NaN where its margin is.
+                holds.select(yes, if seamless { no } else { fails.select(no, margin) })
+            }
+            Term::Floor(dividend, divisor) => floored_quotient(values[&dividend], values[&divisor]),
         };
         values.insert(expr, value);
     }
     roots.iter().map(|root| values[root]).collect()
+}
+
+/// The remainder decides, since a device may divide 6 by 3 and get a little less than 2.
+fn floored_quotient(dividend: Real, divisor: Real) -> Real {
+    let nearest = (dividend / divisor).round();
+    let remainder = dividend - nearest * divisor;
+    (remainder * divisor.unary(Unary::Sign)).below(0.0).select(nearest - 1.0, nearest)
 }

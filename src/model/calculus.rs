@@ -1,8 +1,8 @@
-//! What is derived from expressions: derivatives, rounding bounds and kinks.
+//! What is derived from expressions: derivatives and rounding bounds.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::expr::{Expr, Exprs, Symbol, Term};
+use super::expr::{Expr, Exprs, Select, Symbol, Term};
 use crate::{
     Error, Result,
     base::limits,
@@ -40,6 +40,7 @@ impl Exprs {
         self.propagate(roots, |e, expr, error| match e.term(expr) {
             Term::Symbol(Symbol::State(state)) => e.symbol(Symbol::Tangent(state)),
             Term::Neg(a) | Term::Unary(Unary::Abs, a) => error(a),
+            Term::Select(_) | Term::Floor(..) => e.chain_rule(expr, error, |_, slope| slope),
             term if term.operands().all(|operand| error(operand) == Expr::ZERO) => Expr::ZERO,
             _ => {
                 let inherited = e.chain_rule(expr, error, |e, slope| e.unary(Unary::Abs, slope));
@@ -47,23 +48,6 @@ impl Exprs {
                 e.add(inherited, own)
             }
         })
-    }
-
-    /// The expressions at whose zeros `root` has a kink or a jump.
-    pub(crate) fn kinks(&mut self, root: Expr) -> Vec<Expr> {
-        let mut kinks = Vec::new();
-        for expr in self.reachable(&[root]) {
-            let kink = match self.term(expr) {
-                Term::Unary(Unary::Abs | Unary::Sign, a) => a,
-                Term::Binary(Binary::Min | Binary::Max, a, b) => self.sub(a, b),
-                _ => continue,
-            };
-            let moves = self.symbols(&[kink]).any(|symbol| !matches!(symbol, Symbol::Parameter(_)));
-            if moves && !kinks.contains(&kink) {
-                kinks.push(kink);
-            }
-        }
-        kinks
     }
 
     /// What is left of `roots` without the outer signs, kinks and fixed offsets, each part once.
@@ -83,7 +67,8 @@ impl Exprs {
             let term = self.term(expr);
             let is_outer = match term {
                 Term::Neg(_) | Term::Unary(Unary::Abs | Unary::Sign, _) => true,
-                Term::Binary(Binary::Min | Binary::Max, ..) => true,
+                Term::Binary(Binary::Min | Binary::Max, ..) | Term::Floor(..) => true,
+                Term::Select(select) => !select.seamless,
                 Term::Binary(Binary::Add | Binary::Sub, a, b) => !moves.contains(&a) || !moves.contains(&b),
                 _ => false,
             };
@@ -104,6 +89,13 @@ impl Exprs {
         weight: impl Fn(&mut Self, Expr) -> Expr,
     ) -> Expr {
         let term = self.term(expr);
+        match term {
+            Term::Select(select) => {
+                return self.select(Select { yes: change(select.yes), no: change(select.no), ..select });
+            }
+            Term::Floor(..) => return Expr::ZERO,
+            _ => {}
+        }
         let mut sum = Expr::ZERO;
         for (position, operand) in term.operands().enumerate() {
             if change(operand) == Expr::ZERO {
@@ -122,7 +114,7 @@ impl Exprs {
     }
 
     /// Maps everything under `roots` by `rule`, which can look up the images of operands.
-    fn propagate(
+    pub(crate) fn propagate(
         &mut self,
         roots: &[Expr],
         rule: impl Fn(&mut Self, Expr, &dyn Fn(Expr) -> Expr) -> Expr,

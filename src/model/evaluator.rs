@@ -1,6 +1,6 @@
 //! Evaluating expressions on the host, in f64.
 
-use super::expr::{Expr, Exprs, Symbol, Term};
+use super::expr::{Expr, Exprs, Symbol, Term, floored_quotient};
 
 /// The values of the symbols. Those that a program does not read may be left empty.
 #[derive(Debug, Clone, Copy, Default)]
@@ -16,7 +16,7 @@ pub(crate) struct Point<'a> {
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Evaluator {
     /// Each term with the places of its operands.
-    terms: Vec<(Term, [u32; 2])>,
+    terms: Vec<(Term, [u32; 3])>,
     outputs: Vec<u32>,
 }
 
@@ -27,7 +27,7 @@ impl Evaluator {
         let terms = order.iter().map(|&expr| {
             let term = exprs.term(expr);
             let mut places = term.operands().map(place);
-            (term, [places.next().unwrap_or(0), places.next().unwrap_or(0)])
+            (term, std::array::from_fn(|_| places.next().unwrap_or(0)))
         });
         Self { terms: terms.collect(), outputs: roots.iter().map(|&root| place(root)).collect() }
     }
@@ -36,7 +36,7 @@ impl Evaluator {
     pub(crate) fn run<'w>(&self, point: Point<'_>, work: &'w mut Vec<f64>) -> &'w [f64] {
         work.clear();
         work.reserve(self.terms.len() + self.outputs.len());
-        for &(term, [a, b]) in &self.terms {
+        for &(term, [a, b, c]) in &self.terms {
             let value = match term {
                 Term::Number(bits) => f64::from_bits(bits),
                 Term::Symbol(Symbol::Time) => point.t,
@@ -47,6 +47,8 @@ impl Evaluator {
                 Term::Neg(_) => -work[a as usize],
                 Term::Unary(function, _) => function.apply(work[a as usize]),
                 Term::Binary(function, ..) => function.apply(work[a as usize], work[b as usize]),
+                Term::Select(select) => select.pick([a, b, c].map(|place| work[place as usize])),
+                Term::Floor(..) => floored_quotient(work[a as usize], work[b as usize]),
             };
             work.push(value);
         }

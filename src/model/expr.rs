@@ -41,14 +41,47 @@ pub(crate) enum Term {
     Neg(Expr),
     Unary(Unary, Expr),
     Binary(Binary, Expr, Expr),
+    Select(Select),
+    /// The floor of the first over the second, such that the remainder has the second's sign.
+    Floor(Expr, Expr),
+}
+
+/// `yes` where the margin is positive, `no` where it is negative, and NaN where it is NaN. The
+/// branch not taken may be NaN.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Select {
+    pub margin: Expr,
+    /// Whether a margin of zero gives `yes`.
+    pub inclusive: bool,
+    pub yes: Expr,
+    pub no: Expr,
+    /// Whether the branches are two ways to compute one function, so that nothing happens between them.
+    pub seamless: bool,
+}
+
+impl Select {
+    pub(super) fn pick(self, [margin, yes, no]: [f64; 3]) -> f64 {
+        match margin {
+            _ if margin.is_nan() => margin,
+            _ if margin > 0.0 || self.inclusive && margin == 0.0 => yes,
+            _ => no,
+        }
+    }
+}
+
+/// The value of a [`Term::Floor`].
+pub(super) fn floored_quotient(dividend: f64, divisor: f64) -> f64 {
+    let nearest = (dividend / divisor).round_ties_even();
+    nearest - f64::from(u8::from((dividend - nearest * divisor) * divisor.signum() < 0.0))
 }
 
 impl Term {
     pub(crate) fn operands(self) -> impl Iterator<Item = Expr> {
         match self {
-            Self::Number(_) | Self::Symbol(_) => [None, None],
-            Self::Neg(a) | Self::Unary(_, a) => [Some(a), None],
-            Self::Binary(_, a, b) => [Some(a), Some(b)],
+            Self::Number(_) | Self::Symbol(_) => [None; 3],
+            Self::Neg(a) | Self::Unary(_, a) => [Some(a), None, None],
+            Self::Binary(_, a, b) | Self::Floor(a, b) => [Some(a), Some(b), None],
+            Self::Select(Select { margin, yes, no, .. }) => [margin, yes, no].map(Some),
         }
         .into_iter()
         .flatten()
@@ -59,6 +92,8 @@ impl Term {
 pub(crate) struct Exprs {
     terms: Vec<Term>,
     known: FxHashMap<Term, Expr>,
+    /// The calls that some expressions were lowered from, for messages.
+    pub(super) calls: FxHashMap<Expr, (&'static str, Vec<Expr>)>,
 }
 
 impl Hash for Exprs {
@@ -69,7 +104,7 @@ impl Hash for Exprs {
 
 impl Default for Exprs {
     fn default() -> Self {
-        let mut exprs = Self { terms: Vec::new(), known: FxHashMap::default() };
+        let mut exprs = Self { terms: Vec::new(), known: FxHashMap::default(), calls: FxHashMap::default() };
         exprs.number(0.0);
         exprs
     }
@@ -93,11 +128,20 @@ impl Exprs {
 
     /// Everything that `roots` are made of, operands first.
     pub(crate) fn reachable(&self, roots: &[Expr]) -> Vec<Expr> {
+        self.reachable_by(roots, Term::operands)
+    }
+
+    /// The same, by way of only those operands that `follow` gives.
+    pub(super) fn reachable_by<I: Iterator<Item = Expr>>(
+        &self,
+        roots: &[Expr],
+        follow: impl Fn(Term) -> I,
+    ) -> Vec<Expr> {
         let mut seen = rustc_hash::FxHashSet::default();
         let mut pending = roots.to_vec();
         while let Some(expr) = pending.pop() {
             if seen.insert(expr) {
-                pending.extend(self.term(expr).operands());
+                pending.extend(follow(self.term(expr)));
             }
         }
         let mut found: Vec<_> = seen.into_iter().collect();
@@ -168,6 +212,39 @@ impl Exprs {
             }
             (Add | Mul, ..) => self.intern(Term::Binary(function, a.min(b), a.max(b))),
             _ => self.intern(Term::Binary(function, a, b)),
+        }
+    }
+
+    pub(crate) fn select(&mut self, select: Select) -> Expr {
+        match self.constant(select.margin) {
+            Some(margin) if margin.is_nan() => select.margin,
+            Some(margin) if margin > 0.0 || select.inclusive && margin == 0.0 => select.yes,
+            Some(_) => select.no,
+            None if select.yes == select.no => select.yes,
+            None => self.intern(Term::Select(select)),
+        }
+    }
+
+    #[allow(dead_code)]
+    pub(crate) fn floor(&mut self, dividend: Expr, divisor: Expr) -> Expr {
+        match self.constant(dividend).zip(self.constant(divisor)) {
+            Some((dividend, divisor)) => self.number(floored_quotient(dividend, divisor)),
+            None => self.intern(Term::Floor(dividend, divisor)),
+        }
+    }
+
+    /// `term` with each operand replaced by its `image`.
+    #[allow(dead_code)]
+    pub(crate) fn rebuild(&mut self, term: Term, image: impl Fn(Expr) -> Expr) -> Expr {
+        match term {
+            Term::Number(_) | Term::Symbol(_) => self.intern(term),
+            Term::Neg(a) => self.neg(image(a)),
+            Term::Unary(function, a) => self.unary(function, image(a)),
+            Term::Binary(function, a, b) => self.binary(function, image(a), image(b)),
+            Term::Select(old @ Select { margin, yes, no, .. }) => {
+                self.select(Select { margin: image(margin), yes: image(yes), no: image(no), ..old })
+            }
+            Term::Floor(a, b) => self.floor(image(a), image(b)),
         }
     }
 

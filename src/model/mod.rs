@@ -4,17 +4,22 @@ mod calculus;
 mod equations;
 mod evaluator;
 mod expr;
-mod function;
+#[cfg_attr(not(test), allow(dead_code))]
+mod print;
 mod scope;
+mod slope;
+mod switch;
 mod syntax;
 #[cfg(test)]
 mod tests;
 mod token;
 
+#[allow(unused_imports)]
+pub(crate) use self::switch::{Levels, Switch};
 pub(crate) use self::{
     equations::Equations,
     evaluator::{Evaluator, Point},
-    expr::{Expr, Exprs, Symbol, Term},
+    expr::{Expr, Exprs, Select, Symbol, Term},
     scope::{Scope, dependency_order},
     syntax::Formula,
     token::{is_name, plain_primes},

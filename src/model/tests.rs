@@ -53,3 +53,30 @@ fn only_constant_linear_models_are_one_matrix() {
             .any(is_linear)
     );
 }
+
+fn state_name(model: &Model) -> impl Fn(Symbol) -> String {
+    |symbol| match symbol {
+        Symbol::State(index) => model.states[index as usize].clone(),
+        Symbol::Time => "t".to_owned(),
+        _ => "w".to_owned(),
+    }
+}
+
+/// The switches of x'' = `force`, each as its argument, its levels and whether it jumps.
+fn switches(force: &str) -> Vec<(String, Levels, bool)> {
+    let (model, mut scope) =
+        Equations::parse(&format!("x'' = {force}")).unwrap().resolve(&["w".into()]).unwrap();
+    let found = scope.exprs.switches(&model.rates);
+    found
+        .iter()
+        .map(|switch| (scope.exprs.text(switch.argument, &state_name(&model)), switch.levels, switch.jumps))
+        .collect()
+}
+
+#[test]
+fn switches_are_the_arguments_that_pass_their_levels_during_a_run() {
+    let zero = |argument: &str, jumps| (argument.to_owned(), Levels::Zero, jumps);
+    assert_eq!(switches("abs(x) + max(t, 2*w)"), [zero("x", false), zero("t - 2*w", false)]);
+    assert_eq!(switches("abs(x')*sign(x') + abs(w)"), [zero("x'", true)]);
+    assert_eq!(switches("abs(sign(sin(pi*t)) - w)"), [zero("sin(pi*t)", true)]);
+}

@@ -1,4 +1,4 @@
-//! The functions of the equation language: each one's derivative.
+//! The derivative of each operator and elementary function.
 
 use super::expr::{Expr, Exprs};
 use crate::ir::{Binary, Unary};
