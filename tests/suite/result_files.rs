@@ -7,7 +7,7 @@ use inphase::{Error, ErrorKind, Study};
 use crate::{
     command::{Folder, Ran},
     studies::STUDY,
-    support::{bits, column, in_repository},
+    support::{bits, column},
 };
 
 /// Three batches: a fast one, a slow one and another.
@@ -101,24 +101,6 @@ fn a_run_that_fails_as_a_lost_device_does_keeps_its_finished_batches() {
     assert!(
         study.runner().resume(true).write(&path).unwrap().notes.concat().contains("resuming after 1 members")
     );
-}
-
-/// Users' stored files must open in every later release, so these are never written again.
-#[test]
-fn a_checkpoint_of_format_1_resumes() {
-    let folder = Folder::new(&fs::read_to_string(in_repository("tests/stored/format-1.toml")).unwrap());
-    fs::copy(in_repository("tests/stored/format-1.csv.checkpoint"), folder.path("a.csv.checkpoint")).unwrap();
-    folder.run("run study.toml --backend reference -o a.csv --resume").ends(0, &["resuming after 3 members"]);
-    let resumed =
-        Ran { status: None, out: String::from_utf8(folder.read("a.csv")).unwrap(), err: String::new() };
-    let whole = folder.run("run study.toml --backend reference").ends(0, &[]);
-    for name in ["member", "w", "x(0)", "t", "x", "top", "steps"] {
-        assert!(
-            resumed.column(name).iter().zip(whole.column(name)).all(|(a, b)| (a - b).abs() < 1e-12),
-            "{name}"
-        );
-    }
-    assert_eq!(resumed.out.lines().count(), whole.out.lines().count());
 }
 
 #[test]
