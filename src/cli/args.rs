@@ -7,7 +7,7 @@ use clap::{
     builder::{PossibleValuesParser, TypedValueParser},
 };
 
-use super::new::Template;
+use super::template::Template;
 use crate::{Backend, Family, Precision};
 
 /// A parser that shows its choices in the help and in completions.

@@ -5,6 +5,7 @@ mod bench;
 pub(crate) mod methods;
 mod new;
 mod run;
+mod template;
 mod terminal;
 mod validate;
 

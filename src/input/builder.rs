@@ -8,7 +8,7 @@ use std::{
 };
 
 use super::{
-    read,
+    StudyBuilder, read,
     source::{Source, parse_value},
     value::{Data, Value},
 };
@@ -18,21 +18,6 @@ use crate::{
     model::{Equations, plain_primes},
     study::{Origin, Study},
 };
-
-/// A study that is still being put together. Each method sets the study file's key of the same
-/// name, and [`build`](Self::build) checks them all.
-#[derive(Debug, Clone)]
-#[must_use]
-pub struct StudyBuilder {
-    pub(super) document: Value,
-    pub(super) source: Source,
-    /// Whether the source is no longer the whole story.
-    pub(super) edited: bool,
-    /// What relative paths start from.
-    pub(super) folder: PathBuf,
-    /// Parameters and states that were set by name, which a file's column must not overrule in silence.
-    pub(super) overridden: Vec<String>,
-}
 
 macro_rules! keys {
     ($($(#[$doc:meta])* $name:ident => $($path:literal).+;)+) => {$(

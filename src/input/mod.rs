@@ -1,6 +1,7 @@
 //! Making a study: from TOML, from tables of members, or in code.
 
 mod builder;
+mod draft;
 mod read;
 mod source;
 mod table;
@@ -8,7 +9,7 @@ pub(crate) mod value;
 
 use std::path::Path;
 
-pub use self::{builder::StudyBuilder, value::Value};
+pub use self::{draft::StudyBuilder, value::Value};
 use crate::{Result, Study};
 
 impl Study {

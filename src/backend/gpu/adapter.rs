@@ -7,13 +7,16 @@ use std::{
 
 use wgpu::{Backends, DeviceType};
 
-use super::{device::Device, self_test};
+use super::{
+    device::{Device, is_software},
+    self_test,
+};
 use crate::{Error, Precision, Result};
 
 /// A GPU, or a software stand-in for one, as one graphics API offers it.
 pub struct Adapter {
     pub(super) inner: wgpu::Adapter,
-    pub(super) info: wgpu::AdapterInfo,
+    info: wgpu::AdapterInfo,
     device: Mutex<Option<Arc<Device>>>,
 }
 
@@ -99,7 +102,7 @@ impl Adapter {
 
     /// Whether it is a program that runs on the CPU.
     pub fn is_software(&self) -> bool {
-        self.info.device_type == DeviceType::Cpu || self.is_llvmpipe()
+        is_software(&self.info)
     }
 
     /// The precisions that it runs. This opens the device, since `df32` must pass a self-test.
@@ -125,21 +128,17 @@ impl Adapter {
         }
     }
 
-    pub(super) fn is_llvmpipe(&self) -> bool {
-        self.info.name.contains("llvmpipe")
-    }
-
     /// The open device, or a new one if that was lost.
     pub(super) fn device(&self) -> Result<Arc<Device>> {
         let mut kept = self.device.lock().unwrap_or_else(PoisonError::into_inner);
         match &*kept {
             Some(device) if !device.is_lost() => Ok(device.clone()),
-            _ => Ok(kept.insert(Arc::new(Device::open(self)?)).clone()),
+            _ => {
+                let opened = Device::open(&self.inner)
+                    .map_err(|cause| Error::run(format!("cannot open {self}: {cause}")))?;
+                Ok(kept.insert(Arc::new(opened)).clone())
+            }
         }
-    }
-
-    pub(super) fn refusal(&self, cause: impl fmt::Display) -> Error {
-        Error::run(format!("cannot open {self}: {cause}"))
     }
 }
 

@@ -9,7 +9,7 @@ use std::{
 use rustc_hash::FxHashMap;
 use wgpu::{BufferUsages, ErrorFilter, Features};
 
-use super::{adapter::Adapter, library::Guard, shader::Shader};
+use super::{library::Guard, shader::Shader};
 use crate::{Error, Precision, Result, backend::Engine};
 
 /// Slices take a fraction of a second, but a software driver compiles during its first.
@@ -30,19 +30,27 @@ pub(super) struct Device {
     turn: Mutex<()>,
 }
 
+pub(super) fn is_software(info: &wgpu::AdapterInfo) -> bool {
+    info.device_type == wgpu::DeviceType::Cpu || is_llvmpipe(info)
+}
+
+fn is_llvmpipe(info: &wgpu::AdapterInfo) -> bool {
+    info.name.contains("llvmpipe")
+}
+
 impl Device {
-    pub(super) fn open(adapter: &Adapter) -> Result<Self> {
+    pub(super) fn open(adapter: &wgpu::Adapter) -> Result<Self, wgpu::RequestDeviceError> {
+        let info = adapter.get_info();
         let mut wanted = Features::SHADER_F64;
         // Software OpenGL stamps the time at which a command is queued, not when it has run.
-        wanted.set(Features::TIMESTAMP_QUERY, adapter.api() != "gl");
+        wanted.set(Features::TIMESTAMP_QUERY, info.backend != wgpu::Backend::Gl);
         let descriptor = wgpu::DeviceDescriptor {
-            required_features: adapter.inner.features() & wanted,
-            required_limits: adapter.inner.limits(),
+            required_features: adapter.features() & wanted,
+            required_limits: adapter.limits(),
             memory_hints: wgpu::MemoryHints::MemoryUsage,
             ..Default::default()
         };
-        let (device, queue) = pollster::block_on(adapter.inner.request_device(&descriptor))
-            .map_err(|error| adapter.refusal(error))?;
+        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))?;
         let lost = Arc::new(OnceLock::new());
         let (on_loss, on_error) = (lost.clone(), lost.clone());
         device.set_device_lost_callback(move |reason, message| {
@@ -68,13 +76,12 @@ impl Device {
             label: None,
             entries: &[0, 1, 2, 3, 4].map(entry),
         });
-        let (software, llvmpipe) = (adapter.is_software(), adapter.is_llvmpipe());
         Ok(Self {
             device,
             queue,
             bindings,
-            software,
-            llvmpipe,
+            software: is_software(&info),
+            llvmpipe: is_llvmpipe(&info),
             guard: OnceLock::new(),
             engines: Mutex::default(),
             lost,

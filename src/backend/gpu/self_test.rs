@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::{Gpu, device::Device, library::Guard, wgsl::Dialect};
+use super::{compute::Gpu, device::Device, library::Guard, wgsl::Dialect};
 use crate::{
     Error, Precision, Result,
     backend::processor::{Area, Processor, Shape},

@@ -1,8 +1,8 @@
 //! The written WGSL, on every adapter that this machine has.
 
-use super::{self_test::evaluate, *};
+use super::{device::Device, self_test::evaluate, *};
 use crate::{
-    backend::{Monitor, cpu::Cpu},
+    backend::{Monitor, cpu::Cpu, processor::Processor},
     ir::{Binary, Real, Unary},
     testing,
 };
@@ -138,7 +138,7 @@ fn the_self_test_fails_where_the_low_parts_are_lost() {
 #[test]
 fn a_lost_device_is_an_error_and_not_a_result() {
     for adapter in testing::adapters(Precision::F64) {
-        let device = Arc::new(Device::open(adapter).unwrap());
+        let device = Arc::new(Device::open(&adapter.inner).unwrap());
         let engine =
             Dispatcher::new(Gpu::with_dialect(device.clone(), Dialect::plain(Precision::F64, Guard::Xor)));
         let (problem, batch) = testing::job("method = 'dirk3q6'\nsteps = 10", "");
@@ -153,7 +153,7 @@ fn a_lost_device_is_an_error_and_not_a_result() {
 fn slices_keep_every_bit_and_faults_are_noticed() {
     for adapter in testing::adapters(Precision::F64) {
         crate::backend::dispatch::tests::check_slicing(|| gpu(adapter, Precision::F64, Guard::Xor));
-        if adapter.is_llvmpipe() {
+        if adapter.device().unwrap().llvmpipe {
             crate::backend::dispatch::tests::check_loop_limit(gpu(adapter, Precision::F64, Guard::Xor));
         }
     }

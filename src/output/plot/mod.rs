@@ -5,6 +5,7 @@ mod choice;
 mod figure;
 mod heatmap;
 mod methods;
+mod picture;
 mod sketch;
 mod svg;
 
@@ -15,7 +16,7 @@ pub(crate) use self::{
     axis::Axis,
     figure::{Figure, Layer, Mark, Panel, Style},
 };
-pub(crate) use self::{figure::Picture, sketch::Sketch};
+pub(crate) use self::{picture::Picture, sketch::Sketch};
 use crate::{Analysis, Result, Results};
 
 impl Results {
