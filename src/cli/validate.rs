@@ -23,7 +23,7 @@ pub(super) fn validate(args: &Validate) -> Result<Exit> {
     let validator = args.device.adapter.iter().fold(validator, Validator::adapter);
     let validation = {
         let bar = Bar::new("cells");
-        validator.run_with(|_| (), &|done, total| bar.show(done as u64, total as u64))?
+        validator.run_with(&|done, total| bar.show(done as u64, total as u64))?
     };
     if args.json {
         print_json(&validation)?;
@@ -43,9 +43,9 @@ fn table(cells: &[Cell], all: bool) -> String {
     );
     let folded =
         !all && cells.len() > LONG && cells.iter().all(|cell| cell.printed.is_empty()) && name != "fixed";
-    let shown: Vec<_> = cells.iter().filter(|cell| !folded || cell.verdict != Verdict::Match).collect();
+    let shown: Vec<_> = cells.iter().filter(|cell| !folded || cell.verdict != Verdict::Derived).collect();
     let hidden = if folded {
-        format!("{} cells match; --all shows them\n", cells.len() - shown.len())
+        format!("{} derived checks passed; --all shows them\n", cells.len() - shown.len())
     } else {
         String::new()
     };
@@ -82,21 +82,25 @@ fn table(cells: &[Cell], all: bool) -> String {
 }
 
 fn summary(validation: &Validation) -> String {
-    let Validation { backend, device, precision, .. } = validation;
-    let beyond = match precision {
-        Precision::F64 => String::new(),
-        _ => format!(", {} beyond the reach of {precision}", validation.count(Verdict::BeyondPrecision)),
-    };
-    let rule = match precision {
-        Precision::F64 => String::new(),
-        _ => format!(
-            "A cell is beyond reach if it is off by no more than {precision}'s rounding of the right-hand side, summed over the interval.\n"
-        ),
-    };
-    let [matched, errata, unchecked, mismatches] =
-        [Verdict::Match, Verdict::Erratum, Verdict::Unchecked, Verdict::Mismatch]
-            .map(|verdict| validation.count(verdict));
+    let Validation { backend, device, precision, cells, .. } = validation;
+    let beyond = format!("differ by no more than rounding in {precision} can cause");
+    let lines = [
+        (Verdict::Match, "agree with the print"),
+        (Verdict::Erratum, "confirm an erratum"),
+        (Verdict::Loose, "agree only loosely, or rest on rounding or unstated details"),
+        (Verdict::Derived, "derived checks passed, which no paper prints"),
+        (Verdict::BeyondPrecision, &beyond),
+        (Verdict::Unchecked, "cannot be checked"),
+        (Verdict::Mismatch, "failed"),
+    ];
+    let counts: String = lines
+        .into_iter()
+        .filter(|&(verdict, _)| verdict != Verdict::BeyondPrecision || *precision != Precision::F64)
+        .map(|(verdict, meaning)| format!("{:>5} {meaning}\n", validation.count(verdict)))
+        .collect();
+    let on_device = cells.iter().filter(|cell| cell.on_device).count();
     format!(
-        "device: {device} ({backend} back end, {precision})\n{rule}{matched} cells matched, {errata} errata confirmed{beyond}, {unchecked} cannot be checked, {mismatches} failed\n"
+        "device: {device} ({backend} back end, {precision}), which ran {on_device} of the {} cells\n{counts}",
+        cells.len()
     )
 }

@@ -12,16 +12,20 @@ use crate::{
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Verdict {
-    /// The computed value agrees with the expected one.
+    /// The computed value rounds to the printed one.
     Match,
     /// It agrees with the expected value, and the paper prints a wrong one.
     Erratum,
     /// It differs, but by no more than the precision's rounding can cause.
     BeyondPrecision,
-    /// It was not computed.
+    /// There is nothing to hold it to, or it was not computed.
     Unchecked,
     /// It differs.
     Mismatch,
+    /// It passes a weaker test than the print: rounding or unstated details decide the printed digits.
+    Loose,
+    /// It agrees with the expected value, which the paper does not print.
+    Derived,
 }
 
 named!(
@@ -31,7 +35,9 @@ named!(
     Erratum = "erratum",
     BeyondPrecision = "beyond_precision",
     Unchecked = "unchecked",
-    Mismatch = "mismatch"
+    Mismatch = "mismatch",
+    Loose = "loose",
+    Derived = "derived"
 );
 
 /// One figure of a paper, or one that follows from it.
@@ -58,6 +64,8 @@ pub struct Cell {
     pub verdict: Verdict,
     /// Why it is unchecked, or how it was checked if that is unusual.
     pub remark: &'static str,
+    /// Whether it comes from a run on the chosen device. Coefficients and their analysis do not.
+    pub on_device: bool,
 }
 
 /// A row of the files in `tables/`.
@@ -83,6 +91,20 @@ pub(super) fn value(text: &str) -> f64 {
         .unwrap_or(f64::NAN)
 }
 
+/// Whether a value rounds to a printed number. A fraction is held to eight digits.
+pub(super) fn rounds_to(computed: f64, printed: &str) -> bool {
+    let (print, (digits, exponent)) = (value(printed), printed.split_once('e').unwrap_or((printed, "0")));
+    let decimals = digits.split_once('.').map_or(0, |(_, decimals)| decimals.len());
+    let reach = if printed.contains('/') {
+        5e-8 * print.abs()
+    } else {
+        0.5 * 10f64.powf(value(exponent) - decimals as f64)
+    };
+    computed == print || (computed - print).abs() <= reach
+}
+
+/// How a computed value compares with the expected one. Here `Match` says no more than that they
+/// agree: [`Row::judge`] sets it against the print.
 pub(super) struct Finding {
     pub computed: f64,
     pub expected: f64,
@@ -112,15 +134,22 @@ impl Finding {
         Self { remark, ..self }
     }
 
+    /// For a comparison that is too wide to confirm a print, even if the digits happen to agree.
+    pub(super) fn loosely(self, remark: &'static str) -> Self {
+        self.replacing(Verdict::Match, Verdict::Loose).remark(remark)
+    }
+
+    /// For an expected value that corrects the print.
+    pub(super) fn correcting(self, remark: &'static str) -> Self {
+        self.replacing(Verdict::Match, Verdict::Erratum).remark(remark)
+    }
+
     pub(super) fn excused_if(self, excused: bool) -> Self {
-        Self {
-            verdict: if excused && self.verdict == Verdict::Mismatch {
-                Verdict::BeyondPrecision
-            } else {
-                self.verdict
-            },
-            ..self
-        }
+        if excused { self.replacing(Verdict::Mismatch, Verdict::BeyondPrecision) } else { self }
+    }
+
+    fn replacing(self, old: Verdict, new: Verdict) -> Self {
+        Self { verdict: if self.verdict == old { new } else { self.verdict }, ..self }
     }
 }
 
@@ -165,18 +194,38 @@ impl Row {
         self.near(u8::from(holds).into())
     }
 
-    pub(super) fn into_cell(self, family: Family, finding: Finding) -> Cell {
+    /// What agreement with the expected value says about the print.
+    fn judge(&self, computed: f64) -> (Verdict, &'static str) {
+        // A word, such as `unstable`, can be confirmed. A symbol only names a formula.
+        let is_word = self.printed == self.recomputed && value(&self.printed).is_nan();
+        match (self.status.as_str(), is_word || rounds_to(computed, &self.printed)) {
+            (_, false) if value(&self.printed).is_nan() => (Verdict::Derived, ""),
+            ("roundoff", _) => (Verdict::Loose, "the print shows the authors' rounding"),
+            ("indicative", _) => (Verdict::Loose, "the print rests on unstated details"),
+            ("erratum", false) => (Verdict::Erratum, ""),
+            ("erratum", true) => (Verdict::Loose, "too few digits to confirm the erratum"),
+            (_, false) => (Verdict::Loose, "near the print, but not to its last digit"),
+            (_, true) => (Verdict::Match, ""),
+        }
+    }
+
+    pub(super) fn to_cell(&self, family: Family, finding: Finding, on_device: bool) -> Cell {
         let Finding { computed, expected, verdict, remark } = finding;
-        let remark = match (self.status.as_str(), remark) {
-            ("roundoff", "") => "the print shows the authors' rounding",
-            ("indicative", "") => "the print rests on unstated details",
-            _ => remark,
-        };
-        let verdict =
-            if verdict == Verdict::Match && self.status == "erratum" { Verdict::Erratum } else { verdict };
+        let (verdict, reason) = if verdict == Verdict::Match { self.judge(computed) } else { (verdict, "") };
         let [expected, computed] =
             [expected, computed].map(|figure| Some(figure).filter(|figure| !figure.is_nan()));
-        let Self { table, method, case, quantity, printed, .. } = self;
-        Cell { family, table, method, case, quantity, printed, expected, computed, verdict, remark }
+        Cell {
+            family,
+            table: self.table.clone(),
+            method: self.method.clone(),
+            case: self.case.clone(),
+            quantity: self.quantity.clone(),
+            printed: self.printed.clone(),
+            expected,
+            computed,
+            verdict,
+            remark: if reason.is_empty() { remark } else { reason },
+            on_device,
+        }
     }
 }

@@ -5,6 +5,7 @@ mod dirk;
 mod mirkn;
 mod multistep;
 mod problems;
+mod runs;
 #[cfg(test)]
 mod tests;
 mod tirk;
@@ -16,7 +17,7 @@ use self::{
     cell::{Finding, Row},
     trial::Rig,
 };
-use crate::{Backend, Error, Family, Method, Precision, Result};
+use crate::{Backend, Error, Family, Precision, Result};
 
 type Check = fn(&Rig<'_>, &Row, &[Row]) -> Result<Finding>;
 
@@ -97,15 +98,11 @@ impl Validator {
     /// # Errors
     /// If the back end cannot run. A mismatch is no error.
     pub fn run(&self) -> Result<Validation> {
-        self.run_with(|_| (), &|_, _| Ok(()))
+        self.run_with(&|_, _| Ok(()))
     }
 
     /// `progress` hears how many cells are done of how many, and may end the run.
-    pub(crate) fn run_with(
-        &self,
-        alter: fn(&mut Method),
-        progress: &dyn Fn(usize, usize) -> Result<()>,
-    ) -> Result<Validation> {
+    pub(crate) fn run_with(&self, progress: &dyn Fn(usize, usize) -> Result<()>) -> Result<Validation> {
         if self.families.contains(&Family::Custom) {
             return Err(Error::input("no paper has tables for a user's own methods"));
         }
@@ -115,14 +112,18 @@ impl Validator {
             if self.backend == Backend::Auto && has_adapter() { Backend::Gpu } else { self.backend };
         let chosen =
             PAPERS.iter().filter(|(family, ..)| self.families.is_empty() || self.families.contains(family));
-        let papers: Vec<_> = chosen.map(|&(family, table, check)| (family, Row::all(table), check)).collect();
+        let with_runs = |&(family, table, check): &(Family, &str, Check)| {
+            [(family, Row::all(table), check), (family, runs::of(family), runs::check)]
+        };
+        let papers: Vec<_> = chosen.flat_map(with_runs).collect();
         let (total, done) = (papers.iter().map(|(_, rows, _)| rows.len()).sum(), std::cell::Cell::new(0));
         let report = || progress(done.get(), total);
         let rig = Rig {
             backend,
             adapter: self.adapter.as_deref(),
             precision: self.precision,
-            alter,
+            alter: &|_| (),
+            has_run: Default::default(),
             runs: Default::default(),
             progress: &report,
         };
@@ -130,11 +131,13 @@ impl Validator {
 
         let mut cells = Vec::new();
         for (family, rows, check) in papers {
-            let findings = rows.iter().map(|row| {
-                report().and_then(|()| check(&rig, row, &rows)).inspect(|_| done.set(done.get() + 1))
-            });
-            let findings = findings.collect::<Result<Vec<_>>>()?;
-            cells.extend(rows.into_iter().zip(findings).map(|(row, finding)| row.into_cell(family, finding)));
+            for row in &rows {
+                report()?;
+                rig.has_run.set(false);
+                let finding = check(&rig, row, &rows)?;
+                cells.push(row.to_cell(family, finding, rig.has_run.get()));
+                done.set(done.get() + 1);
+            }
         }
         let summary = observer.results.summary();
         Ok(Validation {

@@ -2,9 +2,9 @@
 //! the stability function and of runs at a fixed step.
 
 use super::{
-    cell::{Finding, Row, Verdict, value},
+    cell::{Finding, Row, rounds_to, value},
     problems::kramarz,
-    trial::{Rig, problem},
+    trial::{Rig, STEP_NOISE, problem},
 };
 use crate::{
     Result, Study, StudyBuilder,
@@ -82,8 +82,9 @@ pub(super) fn check(rig: &Rig<'_>, row: &Row, all: &[Row]) -> Result<Finding> {
 fn controlled(rig: &Rig<'_>, row: &Row, all: &[Row]) -> Result<Finding> {
     let ((builder, error), tolerance) = (study(row), row.setting("Tol"));
     let rules = if row.method == "TIRK3-fitted" { std::convert::identity } else { Study::under_papers_rules };
-    let trial = rig.run_as("tirk3", builder.tolerance(tolerance), 1.0, rules)?;
-    let (problem, batch) = trial.study.first_batch(1)?;
+    let builder = builder.tolerance(tolerance);
+    let run = || rig.run_as("tirk3", builder.clone(), 1.0, rules);
+    let (problem, batch) = rules(builder.clone().method(rig.method("tirk3")?).build()?).first_batch(1)?;
     let work = tirk3_work(&problem, &batch)?;
     let printed = row.table != "variable";
     // The paper's evaluations include those for difference Jacobians.
@@ -100,26 +101,34 @@ fn controlled(rig: &Rig<'_>, row: &Row, all: &[Row]) -> Result<Finding> {
     // In Tables 1 and 2 rounding noise drives the rejections, except in the first row.
     let noisy = row.table == "2" || row.table == "1" && tolerance < 0.1;
     let counted = |count: u64| Finding::within(count as f64, expected, 0.0).remark("on the reference");
-    let mut finding = match row.quantity.as_str() {
+    let finding = match row.quantity.as_str() {
+        // The print is below that of the next smaller tolerance, and reruns do not agree on a value.
+        "error" if (row.table.as_str(), tolerance) == ("2", 1e-3) => Finding {
+            computed: run()?.get(error),
+            ..Finding::unchecked("unresolved: rounding decides it, and the exponent may be misprinted")
+        },
         "error" => {
-            let (computed, expected) = (
-                trial.get(error),
-                if (row.table.as_str(), tolerance) == ("2", 1e-3) { 4.5e-5 } else { expected },
-            );
+            let trial = run()?;
+            let computed = trial.get(error);
             let finding = match row.table.as_str() {
-                "1" => Finding::new(computed, expected, computed <= 1e-10).remark("rounding; at most 1e-10"),
+                "1" => Finding::new(computed, expected, computed <= 1e-10).loosely("rounding; at most 1e-10"),
                 "2" => Finding::new(computed, expected, (0.5..=2.0).contains(&(computed / expected)))
-                    .remark("within a factor 2"),
+                    .loosely("within a factor 2"),
                 _ => Finding::within(computed, expected, 1e-3 * expected),
             };
             finding.excused_if(
                 trial.is_reduced() && (computed <= 3.0 * expected || trial.is_rounding(computed, expected)),
             )
         }
-        "steps" if noisy => {
-            trial.count(trial.get("steps") + trial.get("rejected"), expected, 0.15).remark("within 15%")
+        "steps" => {
+            let trial = run()?;
+            let attempts = trial.get("steps") + trial.get("rejected");
+            if noisy {
+                trial.count(attempts, expected, STEP_NOISE, tolerance).loosely("within 15%")
+            } else {
+                trial.count(attempts, expected, 0.0, tolerance)
+            }
         }
-        "steps" => trial.count(trial.get("steps") + trial.get("rejected"), expected, 0.0),
         "newton_failed" => counted(work.newton_failures),
         _ if noisy => Finding::unchecked("set by rounding noise"),
         "error_failed" => counted(work.error_failures),
@@ -129,20 +138,6 @@ fn controlled(rig: &Rig<'_>, row: &Row, all: &[Row]) -> Result<Finding> {
         _ => counted(work.solves),
     };
     // The authors' last step could use a stale matrix, which spoilt one row of Table 3.
-    let misprinted = matches!(
-        (row.table.as_str(), tolerance, row.quantity.as_str()),
-        ("3", 1e-2, _) | ("2", 1e-3, "error")
-    );
-    if misprinted && finding.verdict == Verdict::Match && finding.expected != value(&row.printed) {
-        finding = Finding {
-            verdict: Verdict::Erratum,
-            remark: if row.table == "3" {
-                "the print has a stale last step"
-            } else {
-                "likely a wrong exponent"
-            },
-            ..finding
-        };
-    }
-    Ok(finding)
+    let is_spoilt = (row.table.as_str(), tolerance) == ("3", 1e-2) && !rounds_to(expected, &row.printed);
+    Ok(if is_spoilt { finding.correcting("the print has a stale last step") } else { finding })
 }

@@ -1,6 +1,9 @@
 //! Running the papers' problems on the back end under test.
 
-use std::{cell::RefCell, rc::Rc};
+use std::{
+    cell::{Cell, RefCell},
+    rc::Rc,
+};
 
 use rustc_hash::FxHashMap;
 
@@ -10,19 +13,23 @@ use crate::{
     model::{Evaluator, Point},
 };
 
+/// The share by which rounding moves a count of controlled steps, where it drives the rejections.
+pub(super) const STEP_NOISE: f64 = 0.15;
+
 pub(super) struct Rig<'a> {
     pub backend: Backend,
     pub adapter: Option<&'a str>,
     pub precision: Precision,
     /// Applied to every method before it is used; tests plant faults with it.
-    pub alter: fn(&mut Method),
+    pub alter: &'a dyn Fn(&mut Method),
     pub runs: RefCell<FxHashMap<String, Rc<Trial>>>,
+    /// Set by every run, so that a cell can say whether the device had a part in it.
+    pub has_run: Cell<bool>,
     pub progress: &'a dyn Fn() -> Result<()>,
 }
 
 /// One member's run.
 pub(super) struct Trial {
-    pub study: Study,
     pub results: Results,
     precision: Precision,
     /// The error that the precision's rounding can cause, or 0 in f64, which gets no such excuse.
@@ -54,6 +61,7 @@ impl Rig<'_> {
         adapt: fn(Study) -> Study,
     ) -> Result<Rc<Trial>> {
         let study = adapt(builder.method(self.method(method)?).precision(self.precision).build()?);
+        self.has_run.set(true);
         let key = format!("{}{:?}", study.text(), study.problems()[0].control);
         if let Some(trial) = self.runs.borrow().get(&key) {
             return Ok(trial.clone());
@@ -66,7 +74,7 @@ impl Rig<'_> {
         } else {
             growth * self.precision.epsilon() * exposure(&study, &results)?
         };
-        let trial = Rc::new(Trial { study, results, precision: self.precision, floor });
+        let trial = Rc::new(Trial { results, precision: self.precision, floor });
         self.runs.borrow_mut().insert(key, trial.clone());
         Ok(trial)
     }
@@ -135,9 +143,12 @@ impl Trial {
             .excused_if(self.is_rounding(error, 10f64.powf(sign * expected)))
     }
 
-    /// Compares a count of steps, which another precision's rounding can change.
-    pub(super) fn count(&self, computed: f64, expected: f64, share: f64) -> Finding {
+    /// Compares a count of the steps taken under a tolerance. A shorter format may move it by
+    /// [`STEP_NOISE`] or one step, and by any amount only if its rounding is above that tolerance.
+    pub(super) fn count(&self, computed: f64, expected: f64, share: f64, tolerance: f64) -> Finding {
+        let is_near = (computed - expected).abs() <= ((share + STEP_NOISE) * expected).max(1.0);
+        let is_noise = self.floor >= tolerance && computed.is_finite() || self.floor >= 1.0;
         Finding::within(computed, expected, share * expected)
-            .excused_if(self.is_reduced() && (computed.is_finite() || self.floor >= 1.0))
+            .excused_if(self.is_reduced() && (is_near || is_noise))
     }
 }

@@ -176,7 +176,10 @@ fn validate_shows_printed_expected_and_computed_values() {
         .find(|line| line.contains("N=8000") && line.starts_with("dirk4q8") && line.contains("8.75"))
         .unwrap();
     assert!(erratum.contains(" 8.7 "), "{erratum}");
-    assert!(out.contains("erratum") && out.trim_end().ends_with(" 0 cannot be checked, 0 failed"), "{out}");
+    assert!(
+        out.contains("erratum") && out.trim_end().ends_with(" 0 cannot be checked\n    0 failed"),
+        "{out}"
+    );
 }
 
 #[test]
