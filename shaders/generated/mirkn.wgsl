@@ -130,8 +130,8 @@ fn advance(thread: u32) {
             let v152 = 1.0lf / v151;
             let v153 = abs(v139);
             let v154 = abs(v146);
-            let v155 = v153 + v154;
-            let v156 = abs(v152);
+            let v155 = abs(v152);
+            let v156 = v153 + v154;
             let v157 = v155 + v156;
             let v158 = v19 * v106;
             let v160 = v106 * v113;

@@ -219,8 +219,8 @@ fn advance(thread: u32) {
             let v269 = 1.0lf / v268;
             let v270 = abs(v254);
             let v271 = abs(v265);
-            let v272 = v270 + v271;
-            let v273 = abs(v269);
+            let v272 = abs(v269);
+            let v273 = v270 + v271;
             let v274 = v272 + v273;
             let v275 = v184 * v215;
             let v277 = v184 * v218;

@@ -278,3 +278,19 @@ fn a_blow_up_is_not_stepped_over_to_a_far_root() {
         assert!(passed.is_empty(), "{device:?}: {passed:?}");
     }
 }
+
+#[test]
+fn many_stiff_states_do_not_hide_a_far_root() {
+    let equations: String = (0..12).map(|i| format!("\ny{i}' = -k*(y{i} - 1)")).collect();
+    let study = (0..12)
+        .fold(released(&format!("x'' = x^3{equations}")), |study, i| study.initial(&format!("y{i}"), 1));
+    let study = study.initial("x", Value::range(1.0, 3.0, 200)).method("midpoint").end(4).steps(40);
+    // The product of their pivots is out of each format's range.
+    for (precision, k) in [(Precision::F32, 1e6), (Precision::F64, 1e30)] {
+        let reference = (precision == Precision::F64).then_some(Device::Reference);
+        for device in Device::kernels(precision).into_iter().chain(reference) {
+            let results = device.run(&study.clone().parameter("k", k).precision(precision));
+            assert_eq!(results.summary().failures(), 200, "{precision} on {device:?}");
+        }
+    }
+}

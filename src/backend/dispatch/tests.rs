@@ -1,5 +1,7 @@
 //! Slicing, seen through a processor that meddles with the dispatches.
 
+mod work;
+
 use std::{
     ops::Range,
     sync::atomic::{AtomicU32, Ordering::Relaxed},

@@ -129,9 +129,11 @@ impl Lu {
         (self.rows.len() == 1).then(|| self.rows[0][0].re)
     }
 
-    /// For a real matrix without pivoting, a number with the sign of its determinant.
+    /// For a real matrix without pivoting, a number with the sign of its determinant. A product
+    /// of the pivots would leave the format's range, and so lose its sign, with a few stiff states.
     pub(crate) fn orientation(&self) -> Real {
-        self.inverses.iter().fold(Real::from(1.0), |product, inverse| product * inverse.re)
+        let times_sign = |signed: Real, inverse: Real| inverse.below(0.0).select(-signed, signed);
+        self.inverses.iter().map(|inverse| inverse.re).reduce(times_sign).unwrap_or(1.0.into())
     }
 
     /// For a matrix near the identity. A small pivot alone may only mean states of unlike scales;

@@ -7,11 +7,44 @@ use crate::{
     ir::{Mask, Real},
 };
 
+/// A sum stands for its largest term only while it has few: healthy pivots add about 1 each, and
+/// the bound in f32 is 120.
+const TERMS: usize = 16;
+
+/// A bound on the largest of some sizes, which is at most [`TERMS`] times too high.
+#[derive(Debug, Clone, Copy)]
+struct Largest {
+    sum: Real,
+    terms: usize,
+    /// The largest of the earlier sums.
+    earlier: Option<Real>,
+}
+
+impl Largest {
+    fn none() -> Self {
+        Self { sum: Real::zero(), terms: 0, earlier: None }
+    }
+
+    fn include(&mut self, sizes: impl Iterator<Item = Real>) {
+        for group in sizes.collect::<Vec<_>>().chunks(TERMS) {
+            if self.terms + group.len() > TERMS {
+                *self = Self { earlier: Some(self.bound()), ..Self::none() };
+            }
+            self.sum = self.sum + group.iter().copied().sum::<Real>();
+            self.terms += group.len();
+        }
+    }
+
+    fn bound(self) -> Real {
+        self.earlier.map_or(self.sum, |earlier| earlier.max(self.sum))
+    }
+}
+
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Pivots {
-    /// The sums of the sizes of the inverse pivots, and of the pivots.
-    inverses: Real,
-    sizes: Real,
+    /// Of the sizes of the inverse pivots, and of the pivots.
+    inverses: Largest,
+    sizes: Largest,
     /// The least of the matrices' orientations.
     orientation: Option<Real>,
     /// The least of the matrices that are one number, which shows both its size and its sign.
@@ -20,7 +53,7 @@ pub(crate) struct Pivots {
 
 impl Pivots {
     pub(crate) fn none() -> Self {
-        Self { inverses: Real::zero(), sizes: Real::zero(), orientation: None, scalar: None }
+        Self { inverses: Largest::none(), sizes: Largest::none(), orientation: None, scalar: None }
     }
 
     /// An `oriented` matrix is real, and must have a positive determinant.
@@ -29,13 +62,13 @@ impl Pivots {
         if let Some(scalar) = lu.scalar().filter(|_| oriented) {
             self.scalar = least(self.scalar, scalar);
         } else {
-            self.inverses = self.inverses + lu.inverse_sizes().sum::<Real>();
+            self.inverses.include(lu.inverse_sizes());
             if oriented {
                 self.orientation = least(self.orientation, lu.orientation());
             }
         }
         if may_be_huge {
-            self.sizes = self.sizes + lu.pivot_sizes().sum::<Real>();
+            self.sizes.include(lu.pivot_sizes());
         }
     }
 
@@ -44,6 +77,6 @@ impl Pivots {
         let bound = precision.epsilon().powf(-0.3);
         let reversed = self.orientation.map_or(false.into(), |least| least.below(0.0));
         let positive = self.scalar.map_or(true.into(), |least| least.above(1.0 / bound));
-        self.inverses.below(bound) & self.sizes.below(bound * bound) & !reversed & positive
+        self.inverses.bound().below(bound) & self.sizes.bound().below(bound * bound) & !reversed & positive
     }
 }
