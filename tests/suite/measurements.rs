@@ -50,24 +50,20 @@ fn measurements_have_no_sampling_error() {
 #[test]
 fn measurements_are_as_accurate_as_each_family_backward_too() {
     let study = released("x'' = -x").parameter("T", [20, -20]).frequency(0).end("T");
-    let study = study
-        .measure("top", "max(x')")
-        .measure("period", "period(x)")
-        .measure("lag", "phase(x', 1)")
-        .exact("x", "cos(t)");
-    for study in [study.clone().method(FAMILIES).steps(200), study.method(["tirk3", "mirkn"]).tolerance(1e-7)]
-    {
+    let study = study.measure("top", "max(x')").measure("period", "period(x)").measure("lag", "phase(x', 1)");
+    // What the analysis says that the method itself loses of the wave in all its steps.
+    let drift = |name: &str| {
+        let analysis = name.parse::<Method>().unwrap().analysis();
+        200.0 * analysis.phase_lag(0.1).hypot(analysis.damping(0.1))
+    };
+    let equal = FAMILIES.map(|method| (study.clone().method(method).steps(200), drift(method)));
+    let controlled = ["tirk3", "mirkn"].map(|method| (study.clone().method(method).tolerance(1e-7), 5e-7));
+    for (study, allowed) in equal.into_iter().chain(controlled) {
         for device in Device::all() {
             let results = device.solve(&study);
             for (name, exact) in [("top", 1.0), ("period", TAU), ("lag", -PI / 2.0)] {
-                for (member, error) in column(&results, "max_error").iter().enumerate() {
-                    close!(
-                        column(&results, name)[member],
-                        exact,
-                        2.0 * error,
-                        "{name} of {} on {device:?}",
-                        results.method(member)
-                    );
+                for &found in column(&results, name) {
+                    close!(found, exact, allowed, "{name} of {} on {device:?}", results.method(0));
                 }
             }
         }
@@ -295,21 +291,23 @@ fn stiffness_at_equal_steps_invents_no_peaks_and_gets_a_warning() {
 fn an_undamped_stiff_spring_invents_no_peaks_in_the_velocity() {
     // x = cos t.
     let spring = released("x'' = -k*(x - cos(t)) - cos(t)").parameter("k", Value::log_range(1e6, 1e12, 13));
-    let spring = spring.frequency(0).end(20).measure("speed", "max(abs(x'))").exact("x'", "-sin(t)");
+    let spring = spring.frequency(0).end(20).measure("speed", "max(abs(x'))");
     let controlled = spring.clone().method("tirk3").tolerance(1e-5).stop_when("abs(x') > 1.1");
-    let equal = spring.method(["tirk3", "tirk-radau4", "dirk4q8", "tsrk4a"]).steps(400);
-    // A straight line cuts h²/8 off a peak.
-    for (study, line) in [(controlled, 0.0), (equal, 0.05 * 0.05 / 8.0)] {
+    let (equal, h) = (|method: &str| spring.clone().method(method).steps(400), 0.05);
+    // A straight line cuts h²/8 off a peak, and stages of low order leave an error of a few h² in it.
+    for (study, allowed) in [
+        (controlled, 1e-4),
+        (equal("tirk3"), h * h / 8.0),
+        (equal("tirk-radau4"), h * h / 8.0),
+        (equal("dirk4q8"), h * h),
+        (equal("tsrk4a"), 4.0 * h * h),
+    ] {
         for device in Device::all() {
             let results = device.solve(&study);
-            for (member, error) in column(&results, "max_error").iter().enumerate() {
-                assert_eq!(results.status(member), Status::Ok, "member {member} on {device:?}");
-                close!(
-                    column(&results, "speed")[member],
-                    1.0,
-                    2.0 * error + line,
-                    "member {member} on {device:?}"
-                );
+            for (member, &speed) in column(&results, "speed").iter().enumerate() {
+                let context = format!("member {member} of {} on {device:?}", results.method(member));
+                assert_eq!(results.status(member), Status::Ok, "{context}");
+                close!(speed, 1.0, allowed, "{context}");
             }
         }
     }

@@ -1,6 +1,6 @@
 //! Every method against closed forms and the reference.
 
-use inphase::{Family, Method, Precision, Status, Study, StudyBuilder, Value};
+use inphase::{Butcher, Family, Method, Precision, Status, Study, StudyBuilder, Value};
 
 use crate::support::{Device, close, column, distance, first, largest, refused, released};
 
@@ -46,7 +46,7 @@ fn all_methods() -> Vec<Method> {
         .collect()
 }
 
-/// As the papers give it.
+/// As the papers give it, and for any other method as its order conditions do.
 fn order(method: &Method) -> u32 {
     let name = method.name();
     let stages = || name[name.len() - 1..].parse::<u32>().unwrap();
@@ -60,40 +60,88 @@ fn order(method: &Method) -> u32 {
         _ if name.starts_with("tirk-radau") => 2 * stages() - 1,
         _ if name.starts_with("tirk-lobatto") => 2 * stages() - 2,
         _ if method.family() == Family::Multistep => 6,
-        _ => 4,
+        _ if [Family::Dirk, Family::Mirkn, Family::Tsrk].contains(&method.family()) => 4,
+        _ => method.analysis().order as u32,
     }
 }
 
-#[test]
-fn every_method_has_its_order_and_the_kernels_equal_the_reference() {
-    for method in all_methods() {
-        let order = order(&method);
-        let steps = match order {
-            ..=4 => 800,
-            5 | 6 if method.family() == Family::Multistep => 200,
-            5 | 6 => 80,
-            _ => 24,
+/// Above order 8, the error of [`manufactured`] falls to rounding before its leading term rules.
+/// This model is only weakly nonlinear, and its longer run gathers more of that term.
+fn showing_its_order(method: &Method) -> StudyBuilder {
+    if order(method) <= 8 {
+        return manufactured(method);
+    }
+    let equations = "g = sin(t) + cos(t)/2\nx'' = -x + (g^2 - x^2)/20";
+    manufactured(method)
+        .with(&["model", "equations"], equations)
+        .exact("x'", "cos(t) - sin(t)/2")
+        .end("30*direction")
+}
+
+/// The most steps that can be doubled before rounding, which grows as their root, blurs the error.
+fn finest_clear_steps(method: &Method) -> u32 {
+    let is_clear = |&steps: &u32| {
+        let results = Device::Reference.solve(&showing_its_order(method).steps(2 * steps));
+        column(&results, "max_error").iter().all(|&error| error > 3e-15 * f64::from(2 * steps).sqrt())
+    };
+    [800, 400, 200, 100, 64, 48, 32, 24, 16, 12, 8]
+        .into_iter()
+        .find(is_clear)
+        .expect("it is exact to rounding")
+}
+
+/// x and x' at the end of [`manufactured`], by a tableau in its textbook form.
+fn by_the_textbook(Butcher { a, b, c, .. }: &Butcher, steps: u32, end: f64) -> [f64; 2] {
+    let rates = |t: f64, [x, v]: [f64; 2]| {
+        [v, -x - x.powi(3) + (t.sin() + (2.0 * t).cos() / 2.0).powi(3) - 1.5 * (2.0 * t).cos()]
+    };
+    let h = end / f64::from(steps);
+    (0..steps).fold([0.5, 1.0], |y, step| {
+        let moved = |weights: &[f64], k: &[[f64; 2]]| {
+            [0, 1].map(|state| y[state] + h * weights.iter().zip(k).map(|(w, k)| w * k[state]).sum::<f64>())
         };
-        let study = manufactured(&method).steps([steps, 2 * steps]);
-        let reference = Device::Reference.solve(&study);
-        for device in Device::kernels(Precision::F64) {
-            let results = device.solve(&study);
-            close!(
-                distance(&results, &reference, &["x", "x'", "max_error"]),
-                0.0,
-                1e-11,
-                "{method} on {device:?}"
-            );
-            let errors = column(&results, "max_error");
-            // Above order 8 rounding hides the order; the papers' tests hold those to high-precision values.
-            for direction in (0..2).filter(|_| order <= 8) {
-                close!(
-                    (errors[direction] / errors[2 + direction]).log2(),
-                    order.into(),
-                    0.3,
-                    "{method} on {device:?}"
-                );
-            }
+        let iterate = |k: Vec<_>, _| {
+            a.iter().zip(c).map(|(row, c)| rates((f64::from(step) + c) * h, moved(row, &k))).collect()
+        };
+        moved(b, &(0..200).fold(vec![[0.0; 2]; b.len()], iterate))
+    })
+}
+
+/// Both are checked in one place so that each shader is compiled once.
+#[test]
+fn every_method_has_its_order_and_takes_long_steps_as_defined() {
+    for method in all_methods() {
+        has_its_order(&method);
+        takes_long_steps_as_defined(&method);
+    }
+}
+
+fn has_its_order(method: &Method) {
+    let steps = finest_clear_steps(method);
+    for device in Device::all() {
+        let results = device.solve(&showing_its_order(method).steps([steps, 2 * steps]));
+        let errors = column(&results, "max_error");
+        for direction in 0..2 {
+            let measured = (errors[direction] / errors[2 + direction]).log2();
+            close!(measured, order(method).into(), 0.3, "{method} in {steps} steps on {device:?}");
+        }
+    }
+}
+
+/// At these steps one method cannot pass for another.
+fn takes_long_steps_as_defined(method: &Method) {
+    let steps = if order(method) > 6 { 8 } else { 32 };
+    let study = manufactured(method).steps([steps, 800]);
+    let reference = Device::Reference.solve(&study);
+    for device in Device::kernels(Precision::F64) {
+        let gap = distance(&device.solve(&study), &reference, &["x", "x'", "max_error"]);
+        close!(gap, 0.0, 1e-11, "{method} on {device:?}");
+    }
+    let omega_h = 0.3 * 4.0 / f64::from(steps);
+    let Some(tableau) = method.fitted_analysis(omega_h, omega_h).unwrap().tableau else { return };
+    for (member, end) in [4.0, -4.0].into_iter().enumerate() {
+        for (state, expected) in ["x", "x'"].into_iter().zip(by_the_textbook(&tableau, steps, end)) {
+            close!(column(&reference, state)[member], expected, 1e-12, "{state} of {method}");
         }
     }
 }
