@@ -56,7 +56,7 @@ fn df32_reproduces_table_7_1() {
         .precision(Precision::Df32);
     let study =
         study.method(["norsett", "crouzeix", "dirk3q6", "dirk4q8"]).steps([8008, 16_016, 32_032, 64_064]);
-    let table = std::fs::read_to_string(in_repository("src/papers/tables/dirk.csv")).unwrap();
+    let table = std::fs::read_to_string(in_repository("src/validate/tables/dirk.csv")).unwrap();
     for device in Device::shaders(Precision::Df32) {
         let results = device.solve(&study);
         for (member, (y, steps)) in column(&results, "y").iter().zip(column(&results, "steps")).enumerate() {
