@@ -5,34 +5,15 @@ use std::cell::RefCell;
 
 use rustc_hash::FxHashMap;
 
-use super::{Bundle, Id, Kind, Mask, Node, Op, Program, schedule};
+use super::{Bundle, Id, Kind, Mask, Node, Op, Passes, Program, schedule::{Recorded, schedule}};
 use crate::{Error, Result, base::limits};
 
-/// The most passes that a loop may make.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Passes {
-    UpTo(u32),
-    /// Whatever is left of the dispatch's budget of steps. Each pass spends one.
-    Steps,
-    /// While any of that budget is left. Each pass spends one too.
-    Rows,
-}
-
-/// A loop as it was recorded, before dead variables are removed.
-pub(super) struct Recorded {
-    pub passes: Passes,
-    pub guard: Option<Id>,
-    pub again: Id,
-    /// The variable, its first value and its next.
-    pub variables: Vec<[Id; 3]>,
-}
-
 #[derive(Default)]
-pub(super) struct Builder {
-    pub nodes: Vec<Node>,
+struct Builder {
+    nodes: Vec<Node>,
     /// Loop `n` is at `n - 1`.
-    pub loops: Vec<Option<Recorded>>,
-    pub labels: Vec<String>,
+    loops: Vec<Option<Recorded>>,
+    labels: Vec<String>,
     known: FxHashMap<(Op, Kind), Id>,
     open: Vec<u32>,
     label: u32,
@@ -54,7 +35,7 @@ pub(crate) fn build(body: impl FnOnce()) -> Result<Program> {
             Error::input(message).help("use the `reference` back end, or a method with fewer coupled stages")
         );
     }
-    Ok(schedule::schedule(builder))
+    Ok(schedule(builder.nodes, &builder.loops, builder.labels))
 }
 
 /// Names the operations that follow, for those who read the shader.

@@ -7,14 +7,15 @@
 mod builder;
 mod bundle;
 mod operator;
+mod program;
 mod schedule;
 mod value;
 
 pub(crate) use self::{
-    builder::{Passes, build, label, repeat, repeat_if, when},
+    builder::{build, label, repeat, repeat_if, when},
     bundle::{Bundle, bundle},
     operator::{Binary, Unary},
-    schedule::{Loop, Program, Statement},
+    program::{Loop, Passes, Program, Statement},
     value::{Count, Mask, Real, load, store, store_row},
 };
 
@@ -23,10 +24,6 @@ pub(crate) use self::{
 pub(crate) struct Id(u32);
 
 impl Id {
-    pub(crate) fn from_index(index: usize) -> Self {
-        Self(index as u32)
-    }
-
     pub(crate) fn index(self) -> usize {
         self.0 as usize
     }

@@ -1,37 +1,18 @@
 //! From a recorded graph to nested lists of statements, without what no store depends on.
 
-use super::{Binary, Id, Node, Op, Passes, Unary, builder::Builder};
+use super::{Id, Loop, Node, Op, Passes, Program, Statement};
 
-/// The simple operations in an elementary function, roughly.
-const ELEMENTARY: usize = 40;
-
-#[derive(Debug)]
-pub(crate) enum Statement {
-    Compute(Id),
-    Loop(Loop),
-}
-
-#[derive(Debug)]
-pub(crate) struct Loop {
-    pub number: u32,
+/// A loop as it was recorded, before dead variables are removed.
+pub(super) struct Recorded {
     pub passes: Passes,
     pub guard: Option<Id>,
-    /// Each variable, its first value and its next.
+    pub again: Id,
+    /// The variable, its first value and its next.
     pub variables: Vec<[Id; 3]>,
-    pub body: Vec<Statement>,
-    /// `None` if there is only ever one pass.
-    pub again: Option<Id>,
 }
 
-#[derive(Debug)]
-pub(crate) struct Program {
-    pub nodes: Vec<Node>,
-    pub labels: Vec<String>,
-    pub body: Vec<Statement>,
-}
-
-pub(super) fn schedule(builder: Builder) -> Program {
-    let Builder { nodes, loops, labels, .. } = builder;
+/// Loop `n` is at `n - 1` of the `loops`.
+pub(super) fn schedule(nodes: Vec<Node>, loops: &[Option<Recorded>], labels: Vec<String>) -> Program {
     let recorded = |number: u32| loops[number as usize - 1].as_ref().expect("every loop has been closed");
     let ids = || (0..nodes.len() as u32).map(Id);
 
@@ -82,90 +63,3 @@ pub(super) fn schedule(builder: Builder) -> Program {
     Program { body: std::mem::take(&mut bodies[0]), nodes, labels }
 }
 
-fn is_elementary(op: Op) -> bool {
-    match op {
-        Op::Unary(function, _) => !matches!(function, Unary::Abs | Unary::Sqrt),
-        op => matches!(op, Op::Binary(Binary::Pow | Binary::Atan2, ..)),
-    }
-}
-
-impl Program {
-    pub(crate) fn node(&self, id: Id) -> Node {
-        self.nodes[id.index()]
-    }
-
-    /// The node that holds the value of `id`: some nodes are only other names.
-    pub(crate) fn holder(&self, mut id: Id) -> Id {
-        while let Op::Pinned { value, .. } | Op::Outcome { variable: value, .. } = self.node(id).op {
-            id = value;
-        }
-        id
-    }
-
-    /// The number of operations, with each elementary function written out.
-    pub(crate) fn size(&self) -> usize {
-        self.size_of(&self.body)
-    }
-
-    fn size_of(&self, body: &[Statement]) -> usize {
-        let size = |statement: &Statement| match statement {
-            Statement::Loop(inner) => self.size_of(&inner.body),
-            Statement::Compute(id) if is_elementary(self.node(*id).op) => ELEMENTARY,
-            Statement::Compute(_) => 1,
-        };
-        body.iter().map(size).sum()
-    }
-
-    /// The loop passes that a dispatch can make at worst: some in all, and some for each step.
-    /// A loop of n passes counts n + 1, as Mesa's software driver counts it.
-    pub(crate) fn worst_passes(&self) -> (u64, u64) {
-        fn count(body: &[Statement]) -> (u64, u64) {
-            body.iter().fold((0, 0), |(once, each), statement| {
-                let Statement::Loop(inner) = statement else { return (once, each) };
-                let (inner_once, inner_each) = count(&inner.body);
-                match inner.passes {
-                    Passes::UpTo(n) => (once + u64::from(n) * (inner_once + 1) + 1, each),
-                    Passes::Steps | Passes::Rows => (once + 1, each + inner_once + inner_each + 1),
-                }
-            })
-        }
-        count(&self.body)
-    }
-
-    /// The additions, multiplications, divisions, roots and function calls in one step, if every
-    /// inner loop makes the fewest passes it can.
-    #[cfg(feature = "cli")]
-    pub(crate) fn arithmetic_per_step(&self) -> usize {
-        self.per_step(&self.body, false, &|node| match node.op {
-            Op::Unary(Unary::Abs, _) | Op::Binary(Binary::Min | Binary::Max, ..) => 0,
-            Op::Unary(..) | Op::Binary(..) => 1,
-            _ => 0,
-        })
-    }
-
-    /// A rough cost of one step in simple operations, for sizing slices and choosing back ends.
-    pub(crate) fn cost_per_step(&self) -> usize {
-        self.per_step(&self.body, false, &|node| match node.op {
-            Op::Unary(Unary::Sqrt, _) | Op::Binary(Binary::Div, ..) => 5,
-            op if is_elementary(op) => ELEMENTARY,
-            _ => 1,
-        })
-    }
-
-    fn per_step(&self, body: &[Statement], inside: bool, weight: &dyn Fn(Node) -> usize) -> usize {
-        let part = |statement: &Statement| match statement {
-            Statement::Compute(id) => {
-                if inside {
-                    weight(self.node(*id))
-                } else {
-                    0
-                }
-            }
-            Statement::Loop(inner) if inside && inner.guard.is_some() && inner.again.is_some() => 0,
-            Statement::Loop(inner) => {
-                self.per_step(&inner.body, inside || inner.passes == Passes::Steps, weight)
-            }
-        };
-        body.iter().map(part).sum()
-    }
-}

@@ -1,23 +1,21 @@
-//! Registers. Counts and masks share them with reals, as bit patterns of the same width.
+//! The number in one lane of a vector. Counts and masks are bit patterns of the same width.
 
 use bytemuck::Pod;
-use num_traits::{Float, PrimInt};
+use num_traits::{Float, PrimInt, WrappingAdd, WrappingSub};
 
 use crate::Precision;
 
-/// Vectors of 64 bytes in a register. Eight hide the cost of decoding an instruction, and still let
-/// a small kernel's registers fit in the first-level cache.
-pub(super) const VECTORS: usize = 8;
-
 pub(in crate::backend) trait Lane: Float + Pod + Send + Sync {
     const PRECISION: Precision;
-    type Bits: PrimInt + Pod;
+    /// A signed integer.
+    type Bits: PrimInt + WrappingAdd + WrappingSub + Pod;
     /// 64 bytes of lanes, which the compiler turns into whatever vectors the machine has.
-    type Vector: Pod + Send + Sync + AsRef<[Self]> + AsMut<[Self]>;
+    type Vector: Pod + AsRef<[Self]> + AsMut<[Self]>;
 
     fn narrow(value: f64) -> Self;
     fn widen(self) -> f64;
-    fn holding(count: u32) -> Self;
+    /// With as many of the low bits as there is room for.
+    fn holding(bits: u64) -> Self;
     fn count(self) -> u32;
 
     #[inline(always)]
@@ -33,8 +31,13 @@ pub(in crate::backend) trait Lane: Float + Pod + Send + Sync {
     /// All ones or all zeros.
     #[inline(always)]
     fn mask(holds: bool) -> Self {
-        let none = Self::zero().bits();
-        Self::with_bits(if holds { !none } else { none })
+        Self::holding(if holds { u64::MAX } else { 0 })
+    }
+
+    /// Of a mask.
+    #[inline(always)]
+    fn holds(self) -> bool {
+        self.is_sign_negative()
     }
 }
 
@@ -57,8 +60,8 @@ macro_rules! lane {
             }
 
             #[inline(always)]
-            fn holding(count: u32) -> Self {
-                Self::from_bits(count as $bits)
+            fn holding(bits: u64) -> Self {
+                Self::with_bits(bits as $bits)
             }
 
             #[inline(always)]
@@ -68,29 +71,5 @@ macro_rules! lane {
         }
     };
 }
-lane!(f64, u64, 8, F64);
-lane!(f32, u32, 16, F32);
-
-#[derive(Clone, Copy)]
-#[repr(C, align(64))]
-pub(super) struct Register<T: Lane>(pub [T::Vector; VECTORS]);
-
-impl<T: Lane> Register<T> {
-    pub(super) const LANES: usize = size_of::<Self>() / size_of::<T>();
-
-    pub(super) fn splat(value: T) -> Self {
-        let mut register = Self([bytemuck::Zeroable::zeroed(); VECTORS]);
-        register.lanes_mut().fill(value);
-        register
-    }
-
-    #[inline(always)]
-    pub(super) fn lanes(&self) -> &[T] {
-        bytemuck::cast_slice(&self.0)
-    }
-
-    #[inline(always)]
-    pub(super) fn lanes_mut(&mut self) -> &mut [T] {
-        bytemuck::cast_slice_mut(&mut self.0)
-    }
-}
+lane!(f64, i64, 8, F64);
+lane!(f32, i32, 16, F32);

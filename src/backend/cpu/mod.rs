@@ -1,152 +1,87 @@
-//! The `cpu` back end: a kernel as a tape of instructions over tiles of members, on all cores.
+//! The `cpu` back end: kernels on the SIMD lanes of all cores, as native code or through an
+//! interpreter. `docs/cpu.md` describes it.
 
-mod execute;
+mod generator;
+mod interpreter;
 mod lane;
-mod registers;
-mod tape;
-mod trigonometry;
+mod machine;
+mod memory;
+#[cfg(target_arch = "x86_64")]
+mod native;
+mod refill;
+mod routine;
+#[cfg(test)]
+mod tests;
 
-use std::{marker::PhantomData, ops::Range, time::Duration};
-
-use rayon::prelude::*;
+use std::{marker::PhantomData, ops::Range, sync::Arc, time::Duration};
 
 pub(super) use self::lane::Lane;
-use self::{lane::Register, tape::Tape};
+use self::{generator::Generator, memory::Memory, refill::Code, routine::Slots};
 use super::processor::{Area, Bounds, Processor, Shape};
 use crate::{
     Result,
+    ir::Kind,
     kernel::{Kernel, Target, layout::count},
 };
 
 /// The device, by the vector instructions in use.
 pub(crate) fn description() -> String {
-    let isa = match format!("{:?}", pulp::Arch::new()) {
-        arch if arch.starts_with("V4") => "AVX-512",
-        arch if arch.starts_with("V3") => "AVX2",
-        arch if arch.starts_with("Neon") => "NEON",
-        _ => "baseline",
-    };
-    format!("CPU ({isa})")
+    format!("CPU ({})", Generator::best().name())
 }
 
 pub(super) struct Cpu<T>(pub PhantomData<T>);
 
-/// The slots of as many members as a register holds. Each list is the state's, then the rows'.
-pub(super) struct Tile<T: Lane> {
-    reals: [Vec<Register<T>>; 2],
-    counts: [Vec<Register<T>>; 2],
-    row_slots: usize,
-}
-
-fn write<T: Lane, V: Copy>(
-    tiles: &mut [Tile<T>],
-    slots: impl Fn(&mut Tile<T>) -> &mut [Register<T>],
-    values: &[V],
-    convert: fn(V) -> T,
-) {
-    let width = tiles.len() * Register::<T>::LANES;
-    for (index, tile) in tiles.iter_mut().enumerate() {
-        for (register, slot) in slots(tile).iter_mut().zip(values.chunks(width)) {
-            register
-                .lanes_mut()
-                .iter_mut()
-                .zip(&slot[index * Register::<T>::LANES..])
-                .for_each(|(lane, &value)| *lane = convert(value));
-        }
-    }
-}
-
-fn read<T: Lane, V>(
-    tiles: &[Tile<T>],
-    slots: Range<usize>,
-    area: impl Fn(&Tile<T>) -> &[Register<T>],
-    convert: fn(T) -> V,
-) -> Vec<V> {
-    let mut values = Vec::with_capacity(slots.len() * tiles.len() * Register::<T>::LANES);
-    for slot in slots {
-        tiles
-            .iter()
-            .for_each(|tile| values.extend(area(tile)[slot].lanes().iter().map(|&lane| convert(lane))));
-    }
-    values
-}
-
 impl<T: Lane> Processor for Cpu<T> {
-    type Code = Tape;
-    type Memory = Vec<Tile<T>>;
+    type Code = Code<T>;
+    type Memory = Memory<T>;
 
     fn target(&self) -> Target {
         Target::branching(T::PRECISION)
     }
 
     fn bounds(&self) -> Bounds {
-        let (granule, threads) = (Register::<T>::LANES, rayon::current_num_threads());
+        let threads = rayon::current_num_threads();
         Bounds {
-            granule,
-            saturation: 4 * granule * threads,
-            members: (1 << 16).max(64 * granule * threads),
+            granule: 1,
+            saturation: 2048 / size_of::<T>() * threads,
+            members: (1 << 16).max(4096 * threads),
             reals: 1 << 23,
             loop_passes: None,
             slice: Duration::from_millis(200),
-            speed: 4e9 * threads as f64,
+            speed: 1e10 * threads as f64,
         }
     }
 
-    fn compile(&self, kernel: &Kernel) -> Result<Tape> {
-        Ok(Tape::new(&kernel.program))
+    fn compile(&self, kernel: &Kernel) -> Result<Code<T>> {
+        let slots = Slots { counts: count::SLOTS, reals: kernel.real_slots };
+        Ok(Generator::best().code(&Arc::new(routine::lower(&kernel.program, T::PRECISION, slots))))
     }
 
-    fn allocate(&self, shape: Shape) -> Result<Self::Memory> {
-        let zeros = |slots: [usize; 2]| slots.map(|slots| vec![Register::splat(T::zero()); slots]);
-        let tile = |_| Tile {
-            reals: zeros([shape.real_slots, shape.rows * shape.row_slots]),
-            counts: zeros([count::SLOTS, shape.rows * count::ROW_SLOTS]),
-            row_slots: shape.row_slots,
-        };
-        Ok((0..shape.width / Register::<T>::LANES).map(tile).collect())
+    fn allocate(&self, shape: Shape) -> Result<Memory<T>> {
+        Ok(Memory::zeroed(shape))
     }
 
-    fn write_reals(
-        &self,
-        tiles: &mut Self::Memory,
-        area: Area,
-        first_slot: usize,
-        values: &[f64],
-    ) -> Result<()> {
-        write(tiles, |tile| &mut tile.reals[area as usize][first_slot..], values, T::narrow);
+    fn write_reals(&self, memory: &mut Memory<T>, area: Area, first_slot: usize, values: &[f64]) -> Result<()> {
+        memory.write(area, Kind::Real, first_slot, values, T::narrow);
         Ok(())
     }
 
-    fn write_counts(
-        &self,
-        tiles: &mut Self::Memory,
-        area: Area,
-        first_slot: usize,
-        values: &[u32],
-    ) -> Result<()> {
-        write(tiles, |tile| &mut tile.counts[area as usize][first_slot..], values, T::holding);
+    fn write_counts(&self, memory: &mut Memory<T>, area: Area, first_slot: usize, values: &[u32]) -> Result<()> {
+        memory.write(area, Kind::Count, first_slot, values, |count| T::holding(count.into()));
         Ok(())
     }
 
-    fn read_reals(&self, tiles: &Self::Memory, area: Area, slots: Range<usize>) -> Result<Vec<f64>> {
-        Ok(read(tiles, slots, |tile| &tile.reals[area as usize], T::widen))
+    fn read_reals(&self, memory: &Memory<T>, area: Area, slots: Range<usize>) -> Result<Vec<f64>> {
+        // Which NaN an operation gives depends on the order of its operands, and so on the machine.
+        Ok(memory.read(area, Kind::Real, slots, |real| if real.is_nan() { f64::NAN } else { real.widen() }))
     }
 
-    fn read_counts(&self, tiles: &Self::Memory, area: Area, slots: Range<usize>) -> Result<Vec<u32>> {
-        Ok(read(tiles, slots, |tile| &tile.counts[area as usize], T::count))
+    fn read_counts(&self, memory: &Memory<T>, area: Area, slots: Range<usize>) -> Result<Vec<u32>> {
+        Ok(memory.read(area, Kind::Count, slots, T::count))
     }
 
-    fn dispatch(&self, tape: &Tape, tiles: &mut Self::Memory, budget: u32) -> Result<Option<Duration>> {
-        let run = |registers: &mut Vec<Register<T>>, tile: &mut Tile<T>| {
-            execute::run(tape, registers, tile, budget);
-            let slices = tile.counts[Area::State as usize][count::SLICES].lanes_mut();
-            slices.iter_mut().for_each(|lane| *lane = T::holding(lane.count().wrapping_add(1)));
-        };
-        match &mut tiles[..] {
-            // Waking the pool would cost a small run more than its steps.
-            [tile] => run(&mut tape.registers(), tile),
-            tiles => tiles.par_iter_mut().for_each_init(|| tape.registers(), run),
-        }
+    fn dispatch(&self, code: &Code<T>, memory: &mut Memory<T>, budget: u32) -> Result<Option<Duration>> {
+        code.dispatch(memory, budget);
         Ok(None)
     }
 }
