@@ -5,7 +5,10 @@ use std::cell::RefCell;
 
 use rustc_hash::FxHashMap;
 
-use super::{Bundle, Id, Kind, Mask, Node, Op, Passes, Program, schedule::{Recorded, schedule}};
+use super::{
+    Bundle, Id, Kind, Mask, Node, Op, Passes, Program,
+    schedule::{Recorded, schedule},
+};
 use crate::{Error, Result, base::limits};
 
 #[derive(Default)]

@@ -62,4 +62,3 @@ pub(super) fn schedule(nodes: Vec<Node>, loops: &[Option<Recorded>], labels: Vec
     }
     Program { body: std::mem::take(&mut bodies[0]), nodes, labels }
 }
-

@@ -24,7 +24,10 @@ impl Generator {
     pub(super) fn best() -> Self {
         static BEST: LazyLock<Generator> = LazyLock::new(|| {
             #[cfg(target_arch = "x86_64")]
-            if let Some(isa) = Isa::ALL.into_iter().find(|&isa| isa.is_available() && native::passes_self_test::<native::Pages>(isa)) {
+            if let Some(isa) = Isa::ALL
+                .into_iter()
+                .find(|&isa| isa.is_available() && native::passes_self_test::<native::Pages>(isa))
+            {
                 return Generator::Native(isa);
             }
             Generator::Interpreter
@@ -60,7 +63,8 @@ impl Generator {
 
 #[cfg(target_arch = "x86_64")]
 fn native_code<T: Lane>(routine: &Arc<Routine>, isa: Isa) -> std::io::Result<Code<T>> {
-    let machine = |vectors| Native::<T>::new(routine.clone(), isa, vectors).map(|native| Box::new(native) as _);
+    let machine =
+        |vectors| Native::<T>::new(routine.clone(), isa, vectors).map(|native| Box::new(native) as _);
     let vectors = native::vectors_in_flight(routine);
     Ok(Code::new(routine, machine(1)?, (vectors > 1).then(|| machine(vectors)).transpose()?))
 }

@@ -9,7 +9,9 @@ use pulp::{Simd, WithSimd};
 use super::{
     lane::Lane,
     machine::{Frame, Machine, Rows},
-    routine::{Action, Block, Budget, CONDITION, Cell, Limit, Operand, Operation, Routine, Step, wrap_angles},
+    routine::{
+        Action, Block, Budget, CONDITION, Cell, Limit, Operand, Operation, Routine, Step, wrap_angles,
+    },
 };
 
 /// Vectors of 64 bytes in a cell. Eight hide the cost of decoding an instruction, and still let a
@@ -51,7 +53,9 @@ fn tape(routine: &Routine, block: &Block, cells: &mut Cell) -> Vec<Instruction> 
     let mut tape = Vec::with_capacity(actions.len());
     for (at, &action) in actions.iter().enumerate() {
         let (operation, operands) = match &action {
-            Action::Compute(node) => (block.nodes[*node as usize].operation, block.nodes[*node as usize].operands()),
+            Action::Compute(node) => {
+                (block.nodes[*node as usize].operation, block.nodes[*node as usize].operands())
+            }
             Action::Write(_, value) => (Operation::Copy, std::slice::from_ref(value)),
         };
         let mut sources = [0; 3];
@@ -70,7 +74,9 @@ fn tape(routine: &Routine, block: &Block, cells: &mut Cell) -> Vec<Instruction> 
         }
         let result = match (action, actions.get(at + 1)) {
             (Action::Write(cell, _), _) => cell,
-            (Action::Compute(node), Some(&Action::Write(cell, value))) if value == Operand::Node(node) => cell,
+            (Action::Compute(node), Some(&Action::Write(cell, value))) if value == Operand::Node(node) => {
+                cell
+            }
             _ => free.pop().unwrap_or_else(|| {
                 fresh += 1;
                 fresh - 1
@@ -108,7 +114,10 @@ impl<T: Lane, const VECTORS: usize> Machine<T> for Interpreter<VECTORS> {
             next += 1;
             match *step {
                 Step::Compute(_) => {
-                    arch.dispatch(Playback::<T, VECTORS> { tape: &self.tapes[next - 1], numbers: frame.numbers() });
+                    arch.dispatch(Playback::<T, VECTORS> {
+                        tape: &self.tapes[next - 1],
+                        numbers: frame.numbers(),
+                    });
                 }
                 Step::Rows(ref accesses) => rows(frame, accesses),
                 Step::Skip { to } if asking(frame) == 0 => next = to,

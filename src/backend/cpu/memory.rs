@@ -55,7 +55,14 @@ impl<T: Lane> Memory<T> {
         self.numbers.len() / self.record.len()
     }
 
-    pub(super) fn write<V: Copy>(&mut self, area: Area, kind: Kind, first_slot: usize, values: &[V], convert: impl Fn(V) -> T) {
+    pub(super) fn write<V: Copy>(
+        &mut self,
+        area: Area,
+        kind: Kind,
+        first_slot: usize,
+        values: &[V],
+        convert: impl Fn(V) -> T,
+    ) {
         let members = self.members();
         let slots = first_slot..first_slot + values.len() / members;
         let places: Vec<_> = slots.map(|slot| self.record.place(area, kind, slot)).collect();
@@ -66,7 +73,13 @@ impl<T: Lane> Memory<T> {
         }
     }
 
-    pub(super) fn read<V: Copy + Default>(&self, area: Area, kind: Kind, slots: Range<usize>, convert: impl Fn(T) -> V) -> Vec<V> {
+    pub(super) fn read<V: Copy + Default>(
+        &self,
+        area: Area,
+        kind: Kind,
+        slots: Range<usize>,
+        convert: impl Fn(T) -> V,
+    ) -> Vec<V> {
         let members = self.members();
         let places: Vec<_> = slots.map(|slot| self.record.place(area, kind, slot)).collect();
         let mut values = vec![V::default(); places.len() * members];

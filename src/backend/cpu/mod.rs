@@ -61,12 +61,24 @@ impl<T: Lane> Processor for Cpu<T> {
         Ok(Memory::zeroed(shape))
     }
 
-    fn write_reals(&self, memory: &mut Memory<T>, area: Area, first_slot: usize, values: &[f64]) -> Result<()> {
+    fn write_reals(
+        &self,
+        memory: &mut Memory<T>,
+        area: Area,
+        first_slot: usize,
+        values: &[f64],
+    ) -> Result<()> {
         memory.write(area, Kind::Real, first_slot, values, T::narrow);
         Ok(())
     }
 
-    fn write_counts(&self, memory: &mut Memory<T>, area: Area, first_slot: usize, values: &[u32]) -> Result<()> {
+    fn write_counts(
+        &self,
+        memory: &mut Memory<T>,
+        area: Area,
+        first_slot: usize,
+        values: &[u32],
+    ) -> Result<()> {
         memory.write(area, Kind::Count, first_slot, values, |count| T::holding(count.into()));
         Ok(())
     }

@@ -41,9 +41,14 @@ struct Task<'a, T> {
 }
 
 impl<T: Lane> Code<T> {
-    pub(super) fn new(routine: &Routine, narrow: Box<dyn Machine<T>>, wide: Option<Box<dyn Machine<T>>>) -> Self {
+    pub(super) fn new(
+        routine: &Routine,
+        narrow: Box<dyn Machine<T>>,
+        wide: Option<Box<dyn Machine<T>>>,
+    ) -> Self {
         let (hot, cold) = routine.hot_and_cold();
-        let [hot, cold] = [hot, cold].map(|blocks| blocks.iter().map(|block| block.nodes.len() + block.outputs.len()).sum::<usize>());
+        let [hot, cold] = [hot, cold]
+            .map(|blocks| blocks.iter().map(|block| block.nodes.len() + block.outputs.len()).sum::<usize>());
         Self { narrow, wide, change: (cold + CHANGE) as f64 / hot.max(1) as f64 }
     }
 
@@ -96,7 +101,8 @@ impl<T: Lane> Code<T> {
         let mut patience = least_patience;
         loop {
             // Lanes are idle for other reasons too: at the end of the queue, or while they wait to save a row.
-            patience = if lanes.fill(&mut tasks) { least_patience } else { patience.saturating_mul(2).max(1) };
+            patience =
+                if lanes.fill(&mut tasks) { least_patience } else { patience.saturating_mul(2).max(1) };
             if lanes.tasks.iter().flatten().count() <= few {
                 return (0..machine.lanes()).filter_map(|lane| lanes.remove(lane)).collect();
             }
@@ -143,7 +149,8 @@ impl<'a, T: Lane> Lanes<'a, T> {
                 (self.tasks[lane], self.blank[lane], any) = (Some(task), false, true);
             } else if !std::mem::replace(&mut self.blank[lane], true) {
                 self.slots(lane).for_each(|slot| *slot = T::zero());
-                self.frame.cell(MEMBER + count::STATE as Cell)[lane] = T::holding(layout::code(Status::BadInput).into());
+                self.frame.cell(MEMBER + count::STATE as Cell)[lane] =
+                    T::holding(layout::code(Status::BadInput).into());
             }
         }
         any
@@ -173,7 +180,12 @@ impl<'a, T: Lane> Lanes<'a, T> {
     }
 }
 
-fn access_rows<T: Lane>(frame: &mut Frame<T>, access: &RowAccess, form: Record, tasks: &mut [Option<Task<'_, T>>]) {
+fn access_rows<T: Lane>(
+    frame: &mut Frame<T>,
+    access: &RowAccess,
+    form: Record,
+    tasks: &mut [Option<Task<'_, T>>],
+) {
     let (lanes, numbers) = (tasks.len(), frame.numbers());
     for (lane, task) in tasks.iter_mut().enumerate() {
         let at = |cell: Cell| cell as usize * lanes + lane;
@@ -181,7 +193,9 @@ fn access_rows<T: Lane>(frame: &mut Frame<T>, access: &RowAccess, form: Record, 
         match (access.only, task) {
             (None, Some(task)) => numbers[at(access.value)] = task.record[place],
             (None, None) => numbers[at(access.value)] = T::zero(),
-            (Some(only), Some(task)) if numbers[at(only)].holds() => task.record[place] = numbers[at(access.value)],
+            (Some(only), Some(task)) if numbers[at(only)].holds() => {
+                task.record[place] = numbers[at(access.value)]
+            }
             (Some(_), _) => {}
         }
     }

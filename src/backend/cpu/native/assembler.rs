@@ -111,7 +111,9 @@ impl Assembler {
         match (place, self.isa) {
             (Place::Register(number), Isa::Avx2) => Argument::Register(Register::YMM0 + u32::from(number)),
             (Place::Register(number), Isa::Avx512) => Argument::Register(Register::ZMM0 + u32::from(number)),
-            (Place::Slot(slot), _) => Argument::Memory(Register::RDI, (slot as usize * self.isa.bytes()) as i32),
+            (Place::Slot(slot), _) => {
+                Argument::Memory(Register::RDI, (slot as usize * self.isa.bytes()) as i32)
+            }
         }
     }
 
@@ -136,7 +138,10 @@ impl Assembler {
             return Register::K1 + index as u32;
         }
         let mask = self.new_mask(register);
-        self.emit(self.code(opcodes::TOP_BITS), &[Argument::Register(mask), self.argument(Place::Register(register))]);
+        self.emit(
+            self.code(opcodes::TOP_BITS),
+            &[Argument::Register(mask), self.argument(Place::Register(register))],
+        );
         mask
     }
 
@@ -180,8 +185,8 @@ impl Assembler {
                     _ => None,
                 };
                 let (vector, code) = (self.overwritten(result), self.code(opcodes::plain(operation)));
-                let makes_mask =
-                    self.isa == Isa::Avx512 && matches!(operation, Less | AtMost | Equal | IntGreater | IntEqual);
+                let makes_mask = self.isa == Isa::Avx512
+                    && matches!(operation, Less | AtMost | Equal | IntGreater | IntEqual);
                 let first = if makes_mask { Argument::Register(self.new_mask(result)) } else { vector };
                 match predicate {
                     Some(predicate) => self.emit(code, &[first, a, b, Argument::Immediate(predicate)]),
@@ -207,7 +212,8 @@ impl Assembler {
     }
 
     fn select(&mut self, result: u8, mask: u8, yes: Place, no: Place) {
-        let (code, yes, no) = (self.code(opcodes::plain(Operation::Select)), self.argument(yes), self.argument(no));
+        let (code, yes, no) =
+            (self.code(opcodes::plain(Operation::Select)), self.argument(yes), self.argument(no));
         if self.isa == Isa::Avx2 {
             let [result, mask] = [result, mask].map(|register| self.argument(Place::Register(register)));
             return self.emit(code, &[result, no, yes, mask]);

@@ -57,7 +57,12 @@ struct Compiler {
 }
 
 /// Code that takes `vectors` vectors through the routine side by side.
-pub(super) fn compile(routine: &Routine, isa: Isa, precision: Precision, vectors: usize) -> Result<Compiled, IcedError> {
+pub(super) fn compile(
+    routine: &Routine,
+    isa: Isa,
+    precision: Precision,
+    vectors: usize,
+) -> Result<Compiled, IcedError> {
     let first_constant = (routine.cells * vectors) as Slot;
     let first_saved = first_constant + routine.constants.len() as Slot;
     let mut compiler = Compiler {
@@ -193,7 +198,13 @@ impl Compiler {
             let loads = code.iter().filter(|i| matches!(i, Instruction::Load(_, Place::Slot(_)))).count();
             let stores = code.iter().filter(|i| matches!(i, Instruction::Store(..))).count();
             let folded = code.iter().filter(|i| matches!(i, Instruction::Operate(o, _, p) if p[..o.arity()].iter().any(|p| matches!(p, Place::Slot(_))))).count();
-            eprintln!("x{} nodes {} all {} loads {loads} stores {stores} folded {folded} {:?}", self.vectors, block.nodes.len(), code.len(), schedule::work_and_latency(&block));
+            eprintln!(
+                "x{} nodes {} all {} loads {loads} stores {stores} folded {folded} {:?}",
+                self.vectors,
+                block.nodes.len(),
+                code.len(),
+                schedule::work_and_latency(&block)
+            );
         }
         for instruction in code {
             match instruction {

@@ -24,7 +24,9 @@ impl Isa {
             && is_x86_feature_detected!("popcnt");
         match self {
             Self::Avx2 => common,
-            Self::Avx512 => common && is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq"),
+            Self::Avx512 => {
+                common && is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq")
+            }
         }
     }
 

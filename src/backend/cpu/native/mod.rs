@@ -2,6 +2,8 @@
 
 mod assembler;
 mod compile;
+#[cfg(test)]
+mod emulator;
 mod isa;
 mod opcodes;
 mod registers;
@@ -13,6 +15,8 @@ use std::{io, sync::Arc};
 use memmap2::{Mmap, MmapMut};
 
 use self::compile::{Compiled, Pause};
+#[cfg(test)]
+pub(super) use self::emulator::Emulator;
 pub(super) use self::{isa::Isa, self_test::passes_self_test};
 use super::{
     lane::Lane,
@@ -54,7 +58,7 @@ pub(super) trait Executor: Send + Sync + Sized {
 }
 
 /// Executable memory, which has stopped being writable before.
-pub(super) struct Pages(Mmap);
+pub(super) struct Pages(pub Mmap);
 
 impl Executor for Pages {
     fn new(isa: Isa, code: &[u8]) -> io::Result<Self> {
@@ -93,7 +97,8 @@ pub(super) struct Native<T, E = Pages> {
 impl<T: Lane, E: Executor> Native<T, E> {
     /// Fails if the system forbids generated code.
     pub(super) fn new(routine: Arc<Routine>, isa: Isa, vectors: usize) -> io::Result<Self> {
-        let mut compiled = compile::compile(&routine, isa, T::PRECISION, vectors).map_err(io::Error::other)?;
+        let mut compiled =
+            compile::compile(&routine, isa, T::PRECISION, vectors).map_err(io::Error::other)?;
         if i32::try_from(compiled.code.len().max(compiled.slots as usize * isa.bytes())).is_err() {
             return Err(io::Error::other("the kernel is too large for offsets of 32 bits"));
         }

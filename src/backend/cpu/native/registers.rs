@@ -46,7 +46,12 @@ struct Allocator<'a> {
 
 /// Appends the code of a block whose cells are slots and which has no constants. Returns the number
 /// of slots that it needs, with those for spills from `first_spill` on.
-pub(super) fn allocate(block: &Block, registers: usize, first_spill: Slot, code: &mut Vec<Instruction>) -> Slot {
+pub(super) fn allocate(
+    block: &Block,
+    registers: usize,
+    first_spill: Slot,
+    code: &mut Vec<Instruction>,
+) -> Slot {
     let actions = block.actions();
     let mut values = vec![Value { next_use: NEVER, ..Value::default() }; block.nodes.len()];
     let (mut inputs, mut uses) = (FxHashMap::default(), vec![[Use::default(); 3]; actions.len()]);
@@ -70,8 +75,15 @@ pub(super) fn allocate(block: &Block, registers: usize, first_spill: Slot, code:
     }
 
     let registers = vec![None; registers];
-    let mut allocator =
-        Allocator { values, registers, first_spill, free_spills: Vec::new(), slots: first_spill, now: 0, code };
+    let mut allocator = Allocator {
+        values,
+        registers,
+        first_spill,
+        free_spills: Vec::new(),
+        slots: first_spill,
+        now: 0,
+        code,
+    };
     for (action, uses) in actions.into_iter().zip(&uses) {
         match action {
             Action::Compute(node) => {
@@ -94,7 +106,9 @@ impl Allocator<'_> {
 
     /// The best of the `candidates` to overwrite: a free one, or else the most dispensable.
     fn cheapest(&self, candidates: impl Iterator<Item = u8>) -> u8 {
-        let merit = |&register: &u8| self.registers[usize::from(register)].map_or(u64::MAX, |value| self.dispensability(value));
+        let merit = |&register: &u8| {
+            self.registers[usize::from(register)].map_or(u64::MAX, |value| self.dispensability(value))
+        };
         candidates.max_by_key(merit).expect("an instruction leaves some register over")
     }
 
@@ -158,7 +172,9 @@ impl Allocator<'_> {
     fn is_worth_loading(&self, used: Use) -> bool {
         let wait = used.next - self.now;
         let is_spare = |held: &Option<usize>| {
-            held.is_none_or(|value| self.values[value].home.is_some() && self.values[value].next_use - self.now > 8 * wait)
+            held.is_none_or(|value| {
+                self.values[value].home.is_some() && self.values[value].next_use - self.now > 8 * wait
+            })
         };
         wait <= super::knob(1, 1) as u32 && self.registers.iter().any(is_spare)
     }
@@ -191,11 +207,14 @@ impl Allocator<'_> {
         let result = if tied == 0 {
             self.cheapest(self.all_registers())
         } else {
-            let own = self.cheapest(self.all_registers().filter(|&register| holds(register, &places[..tied])));
+            let own =
+                self.cheapest(self.all_registers().filter(|&register| holds(register, &places[..tied])));
             let other = self.cheapest(self.all_registers().filter(|&register| !holds(register, &places)));
-            let Value { home, next_use, .. } = self.values[self.registers[usize::from(own)].expect("it holds an operand")];
+            let Value { home, next_use, .. } =
+                self.values[self.registers[usize::from(own)].expect("it holds an operand")];
             // A copy costs as much as a load.
-            let is_cheap = next_use == NEVER || home.is_some() && next_use - self.now > super::knob(2, 2) as u32;
+            let is_cheap =
+                next_use == NEVER || home.is_some() && next_use - self.now > super::knob(2, 2) as u32;
             if is_cheap { own } else { self.cheapest([other, own].into_iter()) }
         };
         self.occupy(result, node);

@@ -91,7 +91,8 @@ pub(super) fn scheduled(block: &Block, registers: usize) -> Block {
 
         let node = candidates.remove(best) as usize;
         let (unit, occupation, latency) = timing(block.nodes[node].operation);
-        (now, free_at[unit as usize], placed[node]) = (best_start + super::knob(5, 1) as u32, best_start + occupation, true);
+        (now, free_at[unit as usize], placed[node]) =
+            (best_start + super::knob(5, 1) as u32, best_start + occupation, true);
         order.push(node as u32);
         early += usize::from(uses_left[node] > 0);
         for source in block.nodes[node].sources() {

@@ -169,7 +169,9 @@ impl Block {
         let mut last = vec![0; self.nodes.len()];
         for (at, action) in actions.iter().enumerate() {
             match *action {
-                Action::Compute(node) => self.nodes[node as usize].sources().for_each(|source| last[source] = at),
+                Action::Compute(node) => {
+                    self.nodes[node as usize].sources().for_each(|source| last[source] = at)
+                }
                 Action::Write(_, Operand::Node(node)) => last[node as usize] = at,
                 Action::Write(..) => {}
             }

@@ -52,7 +52,10 @@ fn visit(step: &mut Step, mut visitor: impl FnMut(&mut Cell)) {
         }
         Step::Rows(accesses) => {
             for access in accesses {
-                [&mut access.row, &mut access.value].into_iter().chain(&mut access.only).for_each(&mut visitor);
+                [&mut access.row, &mut access.value]
+                    .into_iter()
+                    .chain(&mut access.only)
+                    .for_each(&mut visitor);
             }
         }
         Step::Repeat { limit: Limit::Counter(cell), .. } => visitor(cell),

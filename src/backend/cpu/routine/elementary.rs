@@ -222,7 +222,8 @@ fn log(x: Value<'_>) -> Value<'_> {
 /// The logarithm and its rounding error. A power multiplies that error by up to several hundred.
 fn extended_log(x: Value<'_>) -> [Value<'_>; 2] {
     let ([k, f], recorder) = (exponent_and_fraction(x), x.recorder);
-    let ([log_two, log_two_error], [ratio, ratio_error]) = (recorder.parts(LOG_TWO), recorder.parts(TWO_THIRDS));
+    let ([log_two, log_two_error], [ratio, ratio_error]) =
+        (recorder.parts(LOG_TWO), recorder.parts(TWO_THIRDS));
     let s = f / (f + 2.0);
     let (twice, square) = (s + s, s * s);
     // What s lacks, times the derivative of 2 artanh s.
@@ -236,10 +237,11 @@ fn extended_log(x: Value<'_>) -> [Value<'_>; 2] {
     let whole_error = k.mul_add(log_two_error, k.mul_sub(log_two, whole));
     let tail = polynomial(square, &polynomials::LOGARITHM_TAIL) * (cube * square);
     // Each term is smaller than the sum before it, unless that is zero.
-    let [sum, error] = [twice, cubic, tail].into_iter().fold(
-        [whole, whole_error + cubic_error + from_s],
-        |[sum, error], term| [sum + term, error + (term - ((sum + term) - sum))],
-    );
+    let [sum, error] = [twice, cubic, tail]
+        .into_iter()
+        .fold([whole, whole_error + cubic_error + from_s], |[sum, error], term| {
+            [sum + term, error + (term - ((sum + term) - sum))]
+        });
     [log_anywhere(x, sum), error]
 }
 
@@ -248,7 +250,8 @@ pub(super) fn pow<'a>(x: Value<'a>, y: Value<'a>, fraction: bool) -> Value<'a> {
     let recorder = x.recorder;
     let [log, log_error] = extended_log(x.abs());
     let product = y * log;
-    let error = y.mul_add(log_error, y.mul_sub(log, product)) & product.abs().below(largest_exponent(recorder));
+    let error =
+        y.mul_add(log_error, y.mul_sub(log, product)) & product.abs().below(largest_exponent(recorder));
     let size = exponential(product, Some(error), 0.0);
     let negative = x.below(0.0) & recorder.real(f64::NEG_INFINITY).below(x);
     if fraction {

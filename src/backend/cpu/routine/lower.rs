@@ -188,7 +188,13 @@ impl<'a> Lowering<'a> {
     /// Records the node, unless it is an access to a row.
     fn compute(&mut self, id: Id) -> Option<RowAccess> {
         let node = self.program.node(id);
-        let access = |slot: u32, row, value, only| RowAccess { kind: node.kind, slot: slot as usize, row, value, only };
+        let access = |slot: u32, row, value, only| RowAccess {
+            kind: node.kind,
+            slot: slot as usize,
+            row,
+            value,
+            only,
+        };
         match node.op {
             Op::Load(slot) => self.kept[id.index()] = Some(self.member_cell(node.kind, slot)),
             Op::Store(slot, value) => self.stores.push((self.member_cell(node.kind, slot), value)),
@@ -211,7 +217,9 @@ impl<'a> Lowering<'a> {
     /// One operation for `op` and an operand that nothing else uses.
     fn fused(&mut self, op: Op) -> Option<Value<'a>> {
         let (Op::Binary(Binary::Add | Binary::Sub, a, b) | Op::And(a, b)) = op else { return None };
-        let private = |id: Id| (self.uses[id.index()] == 1 && self.is_in_this_block(id)).then(|| self.program.node(id).op);
+        let private = |id: Id| {
+            (self.uses[id.index()] == 1 && self.is_in_this_block(id)).then(|| self.program.node(id).op)
+        };
         // The later product first: in a long sum the other operand is the sum so far.
         let (x, y, other, first) = match (private(a), private(b)) {
             (_, Some(Op::Not(opposite))) => return Some(self.value(opposite).clears(self.value(a))),
@@ -245,7 +253,11 @@ impl<'a> Lowering<'a> {
             Op::Binary(Binary::Atan2, ..) => elementary::atan2(a, b),
             Op::Binary(Binary::Pow, _, exponent) => {
                 let is_fraction = |bits| (f64::from_bits(bits) as f32).fract().abs() > 0.0;
-                elementary::pow(a, b, matches!(self.program.node(exponent).op, Op::Constant(bits) if is_fraction(bits)))
+                elementary::pow(
+                    a,
+                    b,
+                    matches!(self.program.node(exponent).op, Op::Constant(bits) if is_fraction(bits)),
+                )
             }
             Op::Round(_) => a.round(),
             Op::SumError(..) => a.sum_error(b),
@@ -253,7 +265,11 @@ impl<'a> Lowering<'a> {
             Op::Unsettled { .. } => c.below(a.abs()) & (c * b.abs()).at_most(a * a),
             // A count fills a lane of f32, and the comparison is of signed integers.
             Op::Less(count, _) if self.program.node(count).kind == Kind::Count => {
-                if is_single { (-b).int_above(-a) } else { b.int_above(a) }
+                if is_single {
+                    (-b).int_above(-a)
+                } else {
+                    b.int_above(a)
+                }
             }
             Op::Less(..) => a.below(b),
             Op::AtMost(..) => a.at_most(b),

@@ -12,7 +12,7 @@ mod polynomials;
 mod recorder;
 
 pub(super) use self::{
-    block::{Action, Block, Node, Operand, Operation},
+    block::{Action, Block, Operand, Operation},
     elementary::wrap_angles,
     lower::lower,
 };
@@ -76,9 +76,14 @@ pub(super) enum Step {
     Compute(Block),
     Rows(Vec<RowAccess>),
     /// Jumps ahead unless the condition holds in some lane.
-    Skip { to: usize },
+    Skip {
+        to: usize,
+    },
     /// Jumps back if the condition holds in some lane and the limit allows.
-    Repeat { to: usize, limit: Limit },
+    Repeat {
+        to: usize,
+        limit: Limit,
+    },
 }
 
 #[derive(Debug)]
