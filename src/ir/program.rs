@@ -23,7 +23,6 @@ pub(crate) enum Statement {
 
 #[derive(Debug)]
 pub(crate) struct Loop {
-    pub number: u32,
     pub passes: Passes,
     pub guard: Option<Id>,
     /// Each variable, its first value and its next.

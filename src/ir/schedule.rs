@@ -43,7 +43,6 @@ pub(super) fn schedule(nodes: Vec<Node>, loops: &[Option<Recorded>], labels: Vec
                 let once =
                     recorded.passes == Passes::UpTo(1) || nodes[recorded.again.index()].op == Op::Constant(0);
                 Statement::Loop(Loop {
-                    number,
                     passes: recorded.passes,
                     guard: recorded.guard,
                     variables: recorded

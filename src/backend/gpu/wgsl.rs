@@ -51,6 +51,9 @@ pub(super) fn emit(kernel: &Kernel, dialect: Dialect) -> Result<String> {
         code: String::new(),
         depth: 1,
         label: 0,
+        numbers: vec![0; kernel.program.nodes.len()],
+        values: 0,
+        counters: 0,
     };
     conveyor.iter().flat_map(Conveyor::loading).for_each(|line| emitter.line(&line));
     emitter.block(&kernel.program.body);
@@ -84,11 +87,25 @@ struct Emitter<'a> {
     code: String,
     depth: usize,
     label: u32,
+    /// For each node that has been written, its number. Numbers follow the text, not the graph, so a
+    /// change in how the graph was recorded leaves the shader as it was.
+    numbers: Vec<u32>,
+    values: u32,
+    counters: u32,
 }
 
 impl Emitter<'_> {
     fn line(&mut self, text: &str) {
         let _ = writeln!(self.code, "{:indent$}{text}", "", indent = 4 * self.depth);
+    }
+
+    fn declare(&mut self, id: Id) {
+        self.numbers[id.index()] = self.values;
+        self.values += 1;
+    }
+
+    fn kept(&self, variable: Id) -> String {
+        format!("kept{}", self.numbers[variable.index()])
     }
 
     fn block(&mut self, body: &[Statement]) {
@@ -102,18 +119,20 @@ impl Emitter<'_> {
 
     fn looped(&mut self, inner: &Loop) {
         for &[variable, first, _] in &inner.variables {
-            self.line(&format!("var kept{} = {};", variable.index(), self.name(first)));
+            self.declare(variable);
+            self.line(&format!("var {} = {};", self.kept(variable), self.name(first)));
         }
         let any = |emitter: &Self, mask: Id| match emitter.dialect.lanes {
             1 => emitter.name(mask),
             _ => format!("any({})", emitter.name(mask)),
         };
         let (counter, most) = match inner.passes {
-            Passes::UpTo(most) => (format!("passes{}", inner.number), format!("{most}u")),
+            Passes::UpTo(most) => (format!("passes{}", self.counters), format!("{most}u")),
             Passes::Steps | Passes::Rows => ("spent".into(), "slice.budget".into()),
         };
         if inner.again.is_some() && counter != "spent" {
             self.line(&format!("var {counter} = 0u;"));
+            self.counters += 1;
         }
         let openings: Vec<_> = inner
             .guard
@@ -126,11 +145,11 @@ impl Emitter<'_> {
             self.depth += 1;
         }
         for &[variable, ..] in &inner.variables {
-            self.line(&format!("let {} = kept{};", self.name(variable), variable.index()));
+            self.line(&format!("let {} = {};", self.name(variable), self.kept(variable)));
         }
         self.block(&inner.body);
         for &[variable, _, next] in inner.variables.iter().filter(|[variable, _, next]| variable != next) {
-            self.line(&format!("kept{} = {};", variable.index(), self.name(next)));
+            self.line(&format!("{} = {};", self.kept(variable), self.name(next)));
         }
         if let Some(again) = inner.again {
             self.line(&format!("{counter} += 1u;"));
@@ -154,10 +173,10 @@ impl Emitter<'_> {
             (Op::Constant(bits), Kind::Count) => splat("Count", format!("{bits}u")),
             (Op::Constant(bits), Kind::Mask) => splat("Mask", (bits != 0).to_string()),
             (Op::Pinned { value, .. }, _) => self.name(value),
-            (Op::Outcome { variable, .. }, _) => format!("kept{}", variable.index()),
-            (_, Kind::Real) => format!("v{}", id.index()),
-            (_, Kind::Count) => format!("n{}", id.index()),
-            (_, Kind::Mask) => format!("m{}", id.index()),
+            (Op::Outcome { variable, .. }, _) => self.kept(variable),
+            (_, Kind::Real) => format!("v{}", self.numbers[id.index()]),
+            (_, Kind::Count) => format!("n{}", self.numbers[id.index()]),
+            (_, Kind::Mask) => format!("m{}", self.numbers[id.index()]),
         }
     }
 
@@ -213,6 +232,7 @@ impl Emitter<'_> {
                     ),
                     _ => self.expression(op, node.kind, &operands),
                 };
+                self.declare(id);
                 vec![format!("let {} = {value};", self.name(id))]
             }
         };

@@ -1,6 +1,6 @@
 //! Encoding instructions. The frame is addressed from `rdi`, in *slots* of one vector each.
 
-use iced_x86::{Code, Encoder, IcedError, Instruction, MemoryOperand, OpKind, Register};
+use iced_x86::{Code, Encoder, IcedError, Instruction, OpKind, Register};
 
 use super::{
     isa::Isa,
@@ -249,7 +249,8 @@ pub(super) fn may_be_in_memory(operation: Operation, operand: usize) -> bool {
 }
 
 fn instruction(code: Code, arguments: &[Argument]) -> Instruction {
-    let mut instruction = Instruction::with(code);
+    let mut instruction = Instruction::default();
+    instruction.set_code(code);
     for (argument, index) in arguments.iter().zip(0..) {
         match *argument {
             Argument::Register(register) => {
@@ -257,11 +258,11 @@ fn instruction(code: Code, arguments: &[Argument]) -> Instruction {
                 instruction.set_op_register(index, register);
             }
             Argument::Memory(base, displacement) => {
-                let memory = MemoryOperand::with_base_displ(base, displacement.into());
                 instruction.set_op_kind(index, OpKind::Memory);
-                instruction.set_memory_base(memory.base);
-                instruction.set_memory_displacement64(memory.displacement as u64);
-                instruction.set_memory_displ_size(memory.displ_size);
+                instruction.set_memory_base(base);
+                instruction.set_memory_displacement64(i64::from(displacement) as u64);
+                // The encoder takes as many bytes as the displacement needs.
+                instruction.set_memory_displ_size(1);
             }
             Argument::Immediate(value) => {
                 let kind = match code {

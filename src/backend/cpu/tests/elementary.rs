@@ -74,7 +74,6 @@ fn allowed(name: &str) -> f64 {
 fn check<T: Lane>() {
     let mut faults = Vec::new();
     let mut judge = |name: &str, (error, point): (f64, [f64; 2])| {
-        println!("{name} {error} {point:?}");
         if error > allowed(name) {
             faults.push(format!("{name} is off by {error} units at {point:?}"));
         }
