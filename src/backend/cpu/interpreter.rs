@@ -157,6 +157,7 @@ fn apply<T: Lane, const VECTORS: usize, const N: usize>(
     f: impl Fn([T; N]) -> T,
 ) {
     let operands: [usize; N] = std::array::from_fn(|k| instruction.operands[k] as usize);
+    #[expect(clippy::needless_range_loop, reason = "it indexes several cells")]
     for vector in 0..VECTORS {
         let mut inputs = [cells[operands[0]][vector]; N];
         for k in 1..N {

@@ -194,18 +194,6 @@ impl Compiler {
         let block = schedule::scheduled(&self.widened(block), registers);
         let slots = registers::allocate(&block, registers, self.first_saved + registers as Slot, &mut code);
         self.slots = self.slots.max(slots);
-        if super::knob(6, 0) > 0 {
-            let loads = code.iter().filter(|i| matches!(i, Instruction::Load(_, Place::Slot(_)))).count();
-            let stores = code.iter().filter(|i| matches!(i, Instruction::Store(..))).count();
-            let folded = code.iter().filter(|i| matches!(i, Instruction::Operate(o, _, p) if p[..o.arity()].iter().any(|p| matches!(p, Place::Slot(_))))).count();
-            eprintln!(
-                "x{} nodes {} all {} loads {loads} stores {stores} folded {folded} {:?}",
-                self.vectors,
-                block.nodes.len(),
-                code.len(),
-                schedule::work_and_latency(&block)
-            );
-        }
         for instruction in code {
             match instruction {
                 Instruction::Load(register, source) => self.assembler.load(register, source),

@@ -24,13 +24,6 @@ use super::{
     routine::{Budget, Routine, Step, wrap_angles},
 };
 
-pub(super) fn knob(index: usize, default: usize) -> usize {
-    static KNOBS: std::sync::LazyLock<Vec<Option<usize>>> = std::sync::LazyLock::new(|| {
-        (0..20).map(|k| std::env::var(format!("K{k}")).ok().and_then(|v| v.parse().ok())).collect()
-    });
-    KNOBS[index].unwrap_or(default)
-}
-
 /// How many vectors should go through the routine side by side, so that each fills the time for
 /// which the others wait.
 pub(super) fn vectors_in_flight(routine: &Routine) -> usize {
@@ -40,8 +33,7 @@ pub(super) fn vectors_in_flight(routine: &Routine) -> usize {
         .map(|block| schedule::work_and_latency(block))
         .fold((1, 0), |sums, block| (sums.0 + block.0, sums.1 + block.1));
     let nodes: usize = hot.iter().map(|block| block.nodes.len()).sum();
-    let wanted = ((2 * latency).div_ceil(work) as usize).min(4).min(4000 / nodes.max(1)).max(1);
-    knob(7, wanted)
+    ((2 * latency).div_ceil(work) as usize).min(4).min(4000 / nodes.max(1)).max(1)
 }
 
 /// What executes machine code: the processor, or in tests an emulator.

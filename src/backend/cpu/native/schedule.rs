@@ -44,11 +44,7 @@ pub(super) fn work_and_latency(block: &Block) -> (u32, u32) {
 /// List scheduling. Nodes keep their order, except that while one waits for its operands later
 /// ones go first, as long as their results take up no more than some of the `registers`.
 pub(super) fn scheduled(block: &Block, registers: usize) -> Block {
-    let (count, most_early, window) =
-        (block.nodes.len(), registers * super::knob(3, 8) / 16, super::knob(4, 256) as u32);
-    if window == 0 {
-        return block.clone();
-    }
+    let (count, most_early, window) = (block.nodes.len(), registers / 2, 256);
     // The users of node n are at `starts[n]..starts[n + 1]`.
     let mut starts = vec![0; count + 2];
     block.nodes.iter().flat_map(|node| node.sources()).for_each(|source| starts[source + 2] += 1);
@@ -91,8 +87,7 @@ pub(super) fn scheduled(block: &Block, registers: usize) -> Block {
 
         let node = candidates.remove(best) as usize;
         let (unit, occupation, latency) = timing(block.nodes[node].operation);
-        (now, free_at[unit as usize], placed[node]) =
-            (best_start + super::knob(5, 1) as u32, best_start + occupation, true);
+        (now, free_at[unit as usize], placed[node]) = (best_start + 1, best_start + occupation, true);
         order.push(node as u32);
         early += usize::from(uses_left[node] > 0);
         for source in block.nodes[node].sources() {

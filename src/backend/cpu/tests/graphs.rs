@@ -90,7 +90,7 @@ impl Pool {
         let (guard, wanted) = (pick(&self.masks, numbers[2]), Count::load(numbers[2] % 2));
         let passes = [Passes::UpTo(1), Passes::UpTo(2), Passes::Steps][numbers[2] / 7 % 3];
         let first = (shape(self), (Count::from(0), guard));
-        let entry = if numbers[1] % 5 == 0 { true.into() } else { guard };
+        let entry = if numbers[1].is_multiple_of(5) { true.into() } else { guard };
         let (after, _) = ir::repeat_if(entry, passes, first, |(state, (done, active))| {
             let mut pool = self.clone();
             pool.extend(state.clone());
