@@ -9,6 +9,7 @@ mod docs;
 mod edges_of_measurements;
 mod equations;
 mod hard_cases;
+mod layers;
 #[cfg(all(feature = "cli", target_os = "linux"))]
 mod limits;
 mod measurements;
