@@ -1,6 +1,6 @@
 //! Groups of values that are carried through loops, selected and stored together.
 
-use super::{Count, Id, Mask, Real};
+use super::Id;
 
 pub(crate) trait Bundle: Clone {
     /// Visits every value, always in the same order.
@@ -36,10 +36,6 @@ impl Bundle for Id {
         visitor(self);
     }
 }
-
-bundle!(Real: 0);
-bundle!(Count: 0);
-bundle!(Mask: 0);
 
 impl<T: Bundle> Bundle for Vec<T> {
     fn visit(&mut self, visitor: &mut dyn FnMut(&mut Id)) {

@@ -6,14 +6,16 @@
 
 mod builder;
 mod bundle;
+mod loops;
 mod operator;
 mod program;
 mod schedule;
 mod value;
 
 pub(crate) use self::{
-    builder::{build, label, repeat, repeat_if, when},
+    builder::{build, label},
     bundle::{Bundle, bundle},
+    loops::{repeat, repeat_if, when},
     operator::{Binary, Unary},
     program::{Loop, Passes, Program, Statement},
     value::{Count, Mask, Real, load, store, store_row},

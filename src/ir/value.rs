@@ -9,6 +9,7 @@ use std::{
 use super::{
     Binary, Bundle, Id, Kind, Op, Unary,
     builder::{intern, node},
+    bundle,
 };
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,6 +21,10 @@ pub(crate) struct Count(pub(super) Id);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Mask(pub(super) Id);
+
+bundle!(Real: 0);
+bundle!(Count: 0);
+bundle!(Mask: 0);
 
 fn constant(id: Id) -> Option<u64> {
     match node(id).op {
