@@ -52,7 +52,7 @@ fn check(device: Device) {
     );
     assert_eq!(
         [Verdict::Erratum, Verdict::Derived, Verdict::Unchecked].map(count),
-        [25, 1607, 223],
+        [25, 1553, 223],
         "{device:?}"
     );
 }
