@@ -8,6 +8,10 @@ pub(crate) const MEMBERS: u64 = 10_000_000_000;
 pub(crate) const STEPS: u32 = 4_000_000_000;
 pub(crate) const STUDY_BYTES: usize = 4_000_000;
 pub(crate) const NESTING: usize = 200;
+/// Values of one range, and elements of all indexed names together.
+pub(crate) const ELEMENTS: usize = 100_000;
+/// Ranges after one equation or in one sum.
+pub(crate) const INDICES: usize = 8;
 /// Saved times of one member, which are held in memory together.
 pub(crate) const ROWS: u64 = 10_000_000;
 /// Stages of a user's tableau.

@@ -109,7 +109,6 @@ impl StudyBuilder {
             Some(Data::Text(text)) => Equations::parse(text).ok(),
             _ => None,
         };
-        let states: Vec<_> = equations.iter().flat_map(Equations::states).map(|state| state.full()).collect();
         let parameters: Vec<_> = self
             .document
             .get(&["parameters"])
@@ -118,16 +117,25 @@ impl StudyBuilder {
             .map(|entry| entry.key.clone())
             .collect();
         let state = name.strip_suffix("(0)").unwrap_or(&name);
-        let path = if states.iter().any(|known| known == state) {
-            let spellings = self.document.get(&["initial"]).map_or(&[][..], Value::entries);
-            let spelt = spellings
+        let element = state.trim_end_matches('\'');
+        let base = element.split('[').next().unwrap_or(element);
+        let initial = self.document.get(&["initial"]).map_or(&[][..], Value::entries);
+        let states: Vec<_> = initial.iter().map(|entry| read::state_named(&entry.key)).collect();
+        let is_state = states.iter().any(|known| known == state)
+            || equations
+                .as_ref()
+                .is_some_and(|equations| equations.order(base) > state.len() - element.len());
+        let is_used =
+            |equations: &Equations| name == element && equations.uses(base) && !equations.defines(base);
+        let is_declared = |key: &String| name == element && key.split('[').next() == Some(base);
+        let path = if is_state {
+            let spelt = initial
                 .iter()
                 .find(|entry| read::state_named(&entry.key) == state)
                 .map_or(state, |entry| &entry.key);
             vec!["initial".to_owned(), spelt.to_owned()]
-        } else if parameters.contains(&name)
-            || equations.as_ref().is_none_or(|equations| equations.undefined().any(|used| used == name))
-                && !name.contains('.')
+        } else if parameters.iter().any(is_declared)
+            || equations.as_ref().is_none_or(is_used) && !name.contains('.')
         {
             vec!["parameters".to_owned(), name.clone()]
         } else if read::SOLVE_KEYS.contains(&name.as_str()) {

@@ -4,8 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::expr::{Expr, Exprs, Select, Symbol, Term};
 use crate::{
-    Error, Result,
-    base::limits,
+    Result,
     ir::{Binary, Unary},
 };
 
@@ -53,7 +52,7 @@ impl Exprs {
     /// What is left of `roots` without the outer signs, kinks and fixed offsets, each part once.
     pub(crate) fn branches(&self, roots: &[Expr]) -> Vec<Expr> {
         let mut moves = FxHashSet::default();
-        let all = self.reachable(roots);
+        let (all, gliding) = (self.reachable(roots), self.gliding(roots));
         for &expr in &all {
             let term = self.term(expr);
             if matches!(term, Term::Symbol(Symbol::Time | Symbol::State(_)))
@@ -69,7 +68,9 @@ impl Exprs {
                 Term::Neg(_) | Term::Unary(Unary::Abs | Unary::Sign, _) => true,
                 Term::Binary(Binary::Min | Binary::Max, ..) | Term::Floor(..) => true,
                 Term::Select(select) => !select.seamless,
-                Term::Binary(Binary::Add | Binary::Sub, a, b) => !moves.contains(&a) || !moves.contains(&b),
+                Term::Binary(Binary::Add | Binary::Sub, a, b) => {
+                    !gliding.contains(&a) || !gliding.contains(&b)
+                }
                 _ => false,
             };
             match (wanted.contains(&expr), is_outer) {
@@ -123,12 +124,7 @@ impl Exprs {
         for expr in self.reachable(roots) {
             let image = rule(self, expr, &|operand| images[&operand]);
             images.insert(expr, image);
-            if self.len() > limits::TERMS {
-                return Err(Error::input(format!(
-                    "the model and its derivatives pass the limit of {} terms",
-                    limits::TERMS
-                )));
-            }
+            self.check_size()?;
         }
         Ok(roots.iter().map(|root| images[root]).collect())
     }

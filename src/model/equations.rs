@@ -1,139 +1,176 @@
-//! From the lines of a model to a first-order system.
+//! The lines of a model, and what can be known of them before its parameters are.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use std::{collections::BTreeMap, sync::Arc};
+
+use rustc_hash::FxHashMap;
 
 use super::{
-    Model,
-    expr::Symbol,
-    scope::{Scope, dependency_order},
-    syntax::{Formula, Name},
+    library::Builtin,
+    order::{dependency_groups, dependency_order},
+    parser,
+    scope::{Function, Functions, Indices, Scope, Stance},
+    syntax::{Formula, Line, Name, Node},
 };
-use crate::{Error, Result, base::limits};
+use crate::{Error, Result};
 
-/// The parsed lines of a model. Its states are known, its parameters not yet.
+/// The parsed lines of a model.
 #[derive(Debug)]
 pub(crate) struct Equations {
-    lines: Vec<(Name, Formula)>,
+    pub(super) lines: Vec<Line>,
+    functions: Functions,
 }
 
 impl Equations {
     pub(crate) fn parse(text: &str) -> Result<Self> {
-        let mut lines = Vec::new();
-        let mut defined = FxHashMap::default();
-        let (mut offset, mut states) = (0, 0);
-        for line in text.split_inclusive('\n') {
-            if let Some((name, formula)) = Formula::equation(line, offset)? {
-                let refuse = |message: String| Error::input(message).at(name.span.clone());
-                if let Some(meaning) = Scope::reserved(&name.base) {
-                    return Err(refuse(format!("`{}` is {meaning}", name.base)).help("choose another name"));
+        let (mut lines, mut functions) = (Vec::new(), BTreeMap::new());
+        for line in parser::lines(text)? {
+            if let Some((name, function)) = function(&line)? {
+                if functions.insert(name.base.clone(), function).is_some() {
+                    let error = Error::input(format!("the function `{}` is defined twice", name.base));
+                    return Err(error.at(name.span.clone()));
                 }
-                if let Some(earlier) = defined.insert(name.base.clone(), name.full()) {
-                    let help =
-                        format!("an earlier line defines `{earlier}`; initial values go under [initial]");
-                    return Err(refuse(format!("`{}` is defined twice", name.base)).help(help));
-                }
-                states += name.primes;
-                if states > limits::STATES {
-                    return Err(refuse(format!(
-                        "the model passes the limit of {} first-order states",
-                        limits::STATES
-                    )));
-                }
-                lines.push((name, formula));
+                continue;
             }
-            offset += line.len();
+            if let Some(name) = line.head()
+                && let Some(meaning) = Scope::reserved(&name.base)
+            {
+                let error = Error::input(format!("`{}` is {meaning}", name.base));
+                return Err(error.at(name.span.clone()).help("choose another name"));
+            }
+            lines.push(line);
         }
-        if states == 0 {
-            return Err(
-                Error::input("the model has no differential equation").help("write one as x' = … or x'' = …")
-            );
-        }
-        Ok(Self { lines })
+        refuse_recursion(&functions)?;
+        Ok(Self { lines, functions: Arc::new(functions) })
     }
 
-    /// Each variable followed by its lower derivatives, in the order of the lines.
-    pub(crate) fn states(&self) -> Vec<Name> {
-        let lower = |(name, _): &(Name, Formula)| {
-            (0..name.primes).map(|primes| Name { primes, ..name.clone() }).collect::<Vec<_>>()
-        };
-        self.lines.iter().flat_map(lower).collect()
+    /// Every name that stands for a value, wherever it stands.
+    fn names(&self) -> impl Iterator<Item = &Name> {
+        let ends =
+            self.lines.iter().flat_map(|line| &line.ranges).flat_map(|range| [&range.first, &range.last]);
+        let sides = self.lines.iter().flat_map(|line| [&line.left, &line.right]);
+        sides
+            .chain(ends)
+            .chain(self.functions.values().map(|function| &function.body))
+            .flat_map(Formula::names)
     }
 
+    /// The most primes that `base` or one of its elements is written with.
+    pub(crate) fn order(&self, base: &str) -> usize {
+        self.names().filter(|name| name.base == base).map(|name| name.primes).max().unwrap_or(0)
+    }
+
+    /// Whether a line gives `base`, or one of its elements, a value or a derivative.
     pub(crate) fn defines(&self, base: &str) -> bool {
-        self.lines.iter().any(|(name, _)| name.base == base)
+        self.order(base) > 0 || self.lines.iter().filter_map(Line::head).any(|name| name.base == base)
     }
 
-    /// The names that the lines use and do not define, which must be parameters.
-    pub(crate) fn undefined(&self) -> impl Iterator<Item = &str> {
-        let defined: FxHashSet<_> = self.lines.iter().map(|(name, _)| &name.base).collect();
-        let used = self.lines.iter().flat_map(|(_, formula)| formula.names());
-        used.filter(move |name| !defined.contains(&name.base) && Scope::reserved(&name.base).is_none())
-            .map(|name| name.base.as_str())
+    /// Whether a line has `base`, or one of its elements, other than as its own index or argument.
+    pub(crate) fn uses(&self, base: &str) -> bool {
+        let holds = |formula: &Formula| formula.names().any(|name| name.base == base);
+        let in_line = |line: &Line| {
+            line.ranges.iter().any(|range| holds(&range.first) || holds(&range.last))
+                || line.ranges.iter().all(|range| range.index != base)
+                    && (holds(&line.left) || holds(&line.right))
+        };
+        let in_function =
+            |function: &Function| function.parameters.iter().all(|own| own != base) && holds(&function.body);
+        Scope::reserved(base).is_none()
+            && (self.lines.iter().any(in_line) || self.functions.values().any(in_function))
     }
 
-    /// The system, and a scope in which further expressions can use all its names.
-    pub(crate) fn resolve(&self, parameters: &[String]) -> Result<(Model, Scope)> {
-        let mut scope = Scope::default();
-        scope.define_symbol("t", Symbol::Time);
-        for (index, name) in parameters.iter().enumerate() {
-            scope.define_symbol(name, Symbol::Parameter(index as u32));
-        }
-        if let Some((name, _)) = self.lines.iter().find(|(name, _)| scope.meaning(&name.base).is_some()) {
-            let help = if name.primes > 0 {
-                "a state's first value goes under [initial]"
-            } else {
-                "keep one of the two"
-            };
-            let message = format!("`{}` is both a parameter and defined by an equation", name.base);
-            return Err(Error::input(message).at(name.span.clone()).help(help));
-        }
-        let states = self.states();
-        for (index, state) in states.iter().enumerate() {
-            scope.define_symbol(&state.full(), Symbol::State(index as u32));
-        }
-
-        let line_of: FxHashMap<_, _> =
-            self.lines.iter().enumerate().map(|(index, line)| (line.0.full(), index)).collect();
+    /// Works out which shorthands, and which of the `parameters` that have one formula each, are constants.
+    pub(crate) fn survey(&self, parameters: &[(&str, Formula)]) -> Survey {
+        let shorthands = self.lines.iter().filter(|line| line.ranges.is_empty());
+        let shorthands = shorthands.filter_map(|line| Some((line.left.plain_name()?, &line.right)));
+        let values: Vec<_> =
+            parameters.iter().map(|(name, formula)| (*name, formula)).chain(shorthands).collect();
+        let bodies = self.functions.iter().map(|(name, function)| (name.as_str(), &function.body));
+        let all: Vec<_> = values.iter().copied().chain(bodies).collect();
+        let place: FxHashMap<_, _> = all
+            .iter()
+            .enumerate()
+            .map(|(place, (name, _))| ((*name, place >= values.len()), place))
+            .collect();
         let needs = |index: usize| {
-            self.lines[index].1.names().filter_map(|name| line_of.get(&name.full()).copied()).collect()
+            let (names, calls) = (all[index].1.names(), all[index].1.calls());
+            let keys = names
+                .map(|name| (name.base.as_str(), false))
+                .chain(calls.map(|name| (name.base.as_str(), true)));
+            keys.filter_map(|key| place.get(&key).copied()).collect()
         };
-        let order = dependency_order(self.lines.len(), needs).map_err(|index| {
-            let name = &self.lines[index].0;
-            Error::input(format!("`{}` is defined in terms of itself", name.full())).at(name.span.clone())
-        })?;
-        for index in order {
-            let (name, formula) = &self.lines[index];
-            let meaning = scope.resolve(formula)?;
-            scope.define(&name.full(), meaning);
-        }
 
-        let rate =
-            |state: &Name| scope.meaning(&(state.full() + "'")).expect("each state's derivative is defined");
-        let model = Model {
-            rates: states.iter().map(rate).collect(),
-            states: states.iter().map(Name::full).collect(),
-            parameters: parameters.len(),
-        };
-        Ok((model, scope))
+        let mut scope = Scope::with_functions(self.functions.clone(), Stance::Surveying);
+        let mut constants = FxHashMap::default();
+        for &(name, formula) in
+            dependency_groups(all.len(), needs).iter().flatten().filter_map(|&index| values.get(index))
+        {
+            if let Ok(Some(value)) = scope.evaluate(formula) {
+                let meaning = scope.exprs.number(value);
+                scope.define(name, meaning);
+                constants.entry(name.to_owned()).or_insert(value);
+            }
+        }
+        scope.constants = Arc::new(constants);
+        Survey { scope: scope.sibling(Stance::Surveying) }
+    }
+}
+
+/// A model's functions and constants: enough to tell which elements a formula means.
+pub(crate) struct Survey {
+    pub(super) scope: Scope,
+}
+
+impl Survey {
+    /// The whole names, such as `w[3]`, that `formula` uses.
+    pub(crate) fn names(&mut self, formula: &Formula, indices: &Indices) -> Vec<String> {
+        self.scope.with_indices(indices, |scope| scope.names_used(formula))
     }
 
-    /// Says where the model departs from y'' = f(t, y), if it does.
-    pub(crate) fn check_second_order(&self, model: &Model, scope: &Scope) -> Result<()> {
-        if let Some((name, _)) = self.lines.iter().find(|(name, _)| !matches!(name.primes, 0 | 2)) {
-            let order = if name.primes == 1 { "first-order" } else { "higher-order" };
-            return Err(
-                Error::input(format!("`{}` is a {order} equation", name.full())).at(name.span.clone())
-            );
-        }
-        let forces: Vec<_> = model.rates.iter().skip(1).step_by(2).copied().collect();
-        let velocity = scope.exprs.symbols(&forces).find_map(|symbol| match symbol {
-            Symbol::State(index) if index % 2 == 1 => Some(&model.states[index as usize]),
-            _ => None,
-        });
-        let Some(velocity) = velocity else { return Ok(()) };
-        let place =
-            self.lines.iter().flat_map(|(_, formula)| formula.names()).find(|name| name.full() == *velocity);
-        Err(Error::input(format!("the velocity `{velocity}` stands on the right"))
-            .at(place.map(|name| name.span.clone())))
+    /// A scope with the model's functions and no names.
+    pub(crate) fn empty_scope(&self) -> Scope {
+        self.scope.sibling(Stance::Closed)
     }
+}
+
+/// The function that `line` defines, if it has the form `f(a, b) = …`.
+fn function(line: &Line) -> Result<Option<(&Name, Function)>> {
+    let Node::Call(name, arguments) = &line.left.node else { return Ok(None) };
+    let Some(parameters) = arguments.iter().map(Formula::plain_name).collect::<Option<Vec<_>>>() else {
+        return Ok(None);
+    };
+    let refuse = |message: String| Err(Error::input(message).at(line.left.span.clone()));
+    let builtin = Builtin::named(&name.base);
+    if builtin.is_some() || name.base == "if" {
+        // As in exp(x) = x'.
+        if line.right.names().any(|name| name.primes > 0) {
+            return Ok(None);
+        }
+        if !builtin.is_some_and(Builtin::gives_way) {
+            return refuse(format!("`{}` is built in, and cannot be defined anew", name.base));
+        }
+    }
+    let mut seen = rustc_hash::FxHashSet::default();
+    if let Some(twice) = parameters.iter().find(|parameter| !seen.insert(**parameter)) {
+        return refuse(format!("`{}` has two arguments named `{twice}`", name.base));
+    }
+    if !line.ranges.is_empty() {
+        return refuse(format!("a function takes no range; write an element as {}[i]", name.base));
+    }
+    let parameters = parameters.into_iter().map(str::to_owned).collect();
+    Ok(Some((name, Function { parameters, body: line.right.clone() })))
+}
+
+fn refuse_recursion(functions: &BTreeMap<String, Function>) -> Result<()> {
+    let all: Vec<_> = functions.iter().collect();
+    let place = |call: &Name| all.binary_search_by(|(name, _)| (*name).cmp(&call.base)).ok();
+    let Err(index) =
+        dependency_order(all.len(), |index| all[index].1.body.calls().filter_map(place).collect())
+    else {
+        return Ok(());
+    };
+    let (name, function) = all[index];
+    let error = Error::input(format!("the function `{name}` is defined in terms of itself"))
+        .at(function.body.span.clone());
+    Err(error
+        .help("recursion is not offered; write a sum, or elements such as p[k] = x*p[k-1] for k in 1..N"))
 }

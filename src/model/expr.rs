@@ -8,7 +8,11 @@ use std::{
 
 use rustc_hash::FxHashMap;
 
-use crate::ir::{Binary, Unary};
+use crate::{
+    Error, Result,
+    base::limits,
+    ir::{Binary, Unary},
+};
 
 /// An expression in an [`Exprs`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -225,7 +229,6 @@ impl Exprs {
         }
     }
 
-    #[allow(dead_code)]
     pub(crate) fn floor(&mut self, dividend: Expr, divisor: Expr) -> Expr {
         match self.constant(dividend).zip(self.constant(divisor)) {
             Some((dividend, divisor)) => self.number(floored_quotient(dividend, divisor)),
@@ -234,7 +237,6 @@ impl Exprs {
     }
 
     /// `term` with each operand replaced by its `image`.
-    #[allow(dead_code)]
     pub(crate) fn rebuild(&mut self, term: Term, image: impl Fn(Expr) -> Expr) -> Expr {
         match term {
             Term::Number(_) | Term::Symbol(_) => self.intern(term),
@@ -246,6 +248,24 @@ impl Exprs {
             }
             Term::Floor(a, b) => self.floor(image(a), image(b)),
         }
+    }
+
+    /// Has `expr` printed as a call, unless it has folded into something simpler.
+    pub(super) fn note_call(&mut self, expr: Expr, name: &'static str, arguments: Vec<Expr>) {
+        if arguments.iter().all(|&argument| argument < expr) {
+            self.calls.entry(expr).or_insert((name, arguments));
+        }
+    }
+
+    /// Refuses an arena that has grown too large.
+    pub(super) fn check_size(&self) -> Result<()> {
+        if self.len() > limits::TERMS {
+            return Err(Error::input(format!(
+                "the model and its derivatives pass the limit of {} terms",
+                limits::TERMS
+            )));
+        }
+        Ok(())
     }
 
     /// Products and one root are faster than `pow`, and take a negative base everywhere.
@@ -279,5 +299,44 @@ impl Exprs {
 
     pub(crate) fn div(&mut self, a: Expr, b: Expr) -> Expr {
         self.binary(Binary::Div, a, b)
+    }
+}
+
+/// Copies expressions from one arena to another, with other expressions in place of their symbols.
+pub(super) struct Copier<'a> {
+    source: &'a Exprs,
+    images: FxHashMap<Expr, Expr>,
+}
+
+impl<'a> Copier<'a> {
+    pub(super) fn new(source: &'a Exprs) -> Self {
+        Self { source, images: FxHashMap::default() }
+    }
+
+    /// What `replace` gives for a symbol is kept for later calls.
+    pub(super) fn copy(
+        &mut self,
+        root: Expr,
+        target: &mut Exprs,
+        replace: impl Fn(&mut Exprs, Symbol) -> Expr,
+    ) -> Expr {
+        let images = &self.images;
+        let new = self
+            .source
+            .reachable_by(&[root], |term| term.operands().filter(|operand| !images.contains_key(operand)));
+        for expr in new {
+            let image = match self.source.term(expr) {
+                Term::Symbol(symbol) => replace(target, symbol),
+                term => target.rebuild(term, |operand| self.images[&operand]),
+            };
+            self.images.insert(expr, image);
+            if let Some((name, arguments)) = self.source.calls.get(&expr)
+                && let Some(arguments) =
+                    arguments.iter().map(|argument| self.images.get(argument).copied()).collect()
+            {
+                target.note_call(image, name, arguments);
+            }
+        }
+        self.images[&root]
     }
 }

@@ -1,11 +1,21 @@
 //! The equation language: parsing, symbolic derivatives and evaluation on the host.
 
 mod calculus;
+mod diagnosis;
 mod equations;
 mod evaluator;
+mod expand;
+mod expansion;
 mod expr;
-#[cfg_attr(not(test), allow(dead_code))]
+mod hints;
+mod library;
+mod linear;
+mod logic;
+mod order;
+mod parser;
+mod pattern;
 mod print;
+mod reduction;
 mod scope;
 mod slope;
 mod switch;
@@ -17,10 +27,14 @@ mod token;
 #[allow(unused_imports)]
 pub(crate) use self::switch::{Levels, Switch};
 pub(crate) use self::{
-    equations::Equations,
+    equations::{Equations, Survey},
     evaluator::{Evaluator, Point},
+    expansion::Expansion,
     expr::{Expr, Exprs, Select, Symbol, Term},
-    scope::{Scope, dependency_order},
+    logic::Condition,
+    order::dependency_order,
+    pattern::{Pattern, element_order},
+    scope::{Indices, Scope},
     syntax::Formula,
     token::{is_name, plain_primes},
 };
@@ -36,6 +50,9 @@ pub(crate) struct Model {
     pub states: Vec<String>,
     pub rates: Vec<Expr>,
     pub parameters: usize,
+    pub parameter_names: Vec<String>,
+    /// One of these is zero where a mass matrix is singular.
+    pub pivots: Vec<Expr>,
 }
 
 impl Model {

@@ -1,18 +1,66 @@
 //! Giving names their meaning.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
+
+use rustc_hash::FxHashMap;
 
 use super::{
-    expr::{Expr, Exprs, Symbol},
-    syntax::{Formula, Item, Name},
+    expr::{Expr, Exprs, Symbol, Term},
+    hints,
+    syntax::Formula,
 };
-use crate::{Error, Result, ir::Unary};
+use crate::{
+    Error, Result,
+    base::{error::Span, limits},
+};
+
+/// A function that the model defines.
+#[derive(Debug, Clone)]
+pub(super) struct Function {
+    pub parameters: Vec<String>,
+    pub body: Formula,
+}
+
+pub(super) type Functions = Arc<BTreeMap<String, Function>>;
+
+/// The value of each index that a key or a range has brought in, the innermost last.
+pub(crate) type Indices = Vec<(String, i64)>;
+
+/// What becomes of a name without a meaning.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(super) enum Stance {
+    /// It is an error.
+    #[default]
+    Closed,
+    /// It is a placeholder: the parameter symbol that has its place among the mentions.
+    Open,
+    /// It is a placeholder, and so is whatever else cannot be understood yet.
+    Surveying,
+}
+
+/// A placeholder's name, and where it first stands.
+#[derive(Debug, Clone)]
+pub(super) struct Mention {
+    pub name: String,
+    pub span: Span,
+}
 
 /// An arena, and the expressions that names stand for in it.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Scope {
     pub exprs: Exprs,
     meanings: BTreeMap<String, Expr>,
+    pub(super) functions: Functions,
+    pub(super) indices: Indices,
+    pub(super) stance: Stance,
+    pub(super) mentions: Vec<Mention>,
+    /// The values of the placeholders that are the same for all members.
+    pub(super) constants: Arc<FxHashMap<String, f64>>,
+    /// Answers of [`Self::fixed`], which start from those for symbols.
+    fixed: FxHashMap<Expr, Option<Expr>>,
+    /// Parts of formulas expanded so far.
+    pub(super) work: usize,
+    elements: usize,
 }
 
 impl Scope {
@@ -25,6 +73,20 @@ impl Scope {
         }
     }
 
+    pub(super) fn with_functions(functions: Functions, stance: Stance) -> Self {
+        Self { functions, stance, ..Self::default() }
+    }
+
+    /// An empty scope that shares this one's functions and constants.
+    pub(super) fn sibling(&self, stance: Stance) -> Self {
+        Self {
+            functions: self.functions.clone(),
+            constants: self.constants.clone(),
+            stance,
+            ..Self::default()
+        }
+    }
+
     pub(crate) fn define(&mut self, name: &str, meaning: Expr) {
         self.meanings.insert(name.to_owned(), meaning);
     }
@@ -34,27 +96,16 @@ impl Scope {
         self.define(name, meaning);
     }
 
-    pub(crate) fn meaning(&self, name: &str) -> Option<Expr> {
-        self.meanings.get(name).copied()
+    /// Defines a parameter, with its value if that is the same for all members.
+    pub(super) fn define_parameter(&mut self, name: &str, place: usize, value: Option<f64>) -> Expr {
+        let meaning = self.exprs.symbol(Symbol::Parameter(place as u32));
+        self.define(name, meaning);
+        self.fixed.insert(meaning, value.map(|value| self.exprs.number(value)));
+        meaning
     }
 
-    pub(crate) fn resolve(&mut self, formula: &Formula) -> Result<Expr> {
-        let mut stack = Vec::new();
-        let pop = |stack: &mut Vec<Expr>| stack.pop().expect("the parser puts operands first");
-        for item in &formula.items {
-            let expr = match item {
-                Item::Number(value) => self.exprs.number(*value),
-                Item::Name(name) => self.look_up(name)?,
-                Item::Neg => self.exprs.neg(pop(&mut stack)),
-                Item::Unary(function) => self.exprs.unary(*function, pop(&mut stack)),
-                Item::Binary(function) => {
-                    let (b, a) = (pop(&mut stack), pop(&mut stack));
-                    self.exprs.binary(*function, a, b)
-                }
-            };
-            stack.push(expr);
-        }
-        Ok(pop(&mut stack))
+    pub(crate) fn meaning(&self, name: &str) -> Option<Expr> {
+        self.meanings.get(name).copied()
     }
 
     /// The value of a formula whose names all stand for numbers.
@@ -63,61 +114,52 @@ impl Scope {
         Ok(self.exprs.constant(expr))
     }
 
-    fn look_up(&mut self, name: &Name) -> Result<Expr> {
-        let full = name.full();
-        if let Some(meaning) = self.meaning(&full) {
+    /// Runs `read` with these values for the names of indices.
+    pub(crate) fn with_indices<T>(&mut self, indices: &Indices, read: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.indices, indices.clone());
+        let result = read(self);
+        self.indices = outer;
+        result
+    }
+
+    /// The value of `root`, if it is the same for all members at all times.
+    pub(super) fn fixed(&mut self, root: Expr) -> Option<f64> {
+        if let Some(value) = self.exprs.constant(root) {
+            return Some(value);
+        }
+        let known = &self.fixed;
+        for expr in self
+            .exprs
+            .reachable_by(&[root], |term| term.operands().filter(|operand| !known.contains_key(operand)))
+        {
+            let (term, known) = (self.exprs.term(expr), &self.fixed);
+            let is_fixed =
+                !matches!(term, Term::Symbol(_)) && term.operands().all(|operand| known[&operand].is_some());
+            let value =
+                is_fixed.then(|| self.exprs.rebuild(term, |operand| known[&operand].unwrap_or(operand)));
+            self.fixed.entry(expr).or_insert(value);
+        }
+        self.exprs.constant(self.fixed[&root]?)
+    }
+
+    /// The meaning of a whole name, such as `x[3]'`.
+    pub(super) fn look_up(&mut self, name: &str, span: &Span) -> Result<Expr> {
+        if let Some(meaning) = self.meaning(name) {
             return Ok(meaning);
         }
-        if matches!(full.as_str(), "pi" | "π") {
+        if matches!(name, "pi" | "π") {
             return Ok(self.exprs.number(std::f64::consts::PI));
         }
-        let error = Error::input(format!("unknown name `{full}`")).at(name.span.clone());
-        Err(if name.primes > 0 && self.meanings.contains_key(&name.base) {
-            error.help(format!("no equation makes `{full}` a state or defines it"))
-        } else if Unary::NAMED.iter().any(|(function, _)| *function == full) {
-            error.help(format!("a function needs brackets: {full}(x)"))
-        } else if self.meanings.contains_key("t") {
-            let help = format!("give it a value under [parameters], as in {full} = 1");
-            error.suggest(&full, self.meanings.keys().map(String::as_str), help)
-        } else {
-            error.suggest(
-                &full,
-                self.meanings.keys().map(String::as_str),
-                "only parameters and `pi` can be used here",
-            )
-        })
-    }
-}
-
-/// An order of `0..count` in which each comes after all that it `needs`, or else one that needs
-/// itself.
-pub(crate) fn dependency_order(
-    count: usize,
-    needs: impl Fn(usize) -> Vec<usize>,
-) -> Result<Vec<usize>, usize> {
-    #[derive(Clone, Copy, PartialEq)]
-    enum Mark {
-        New,
-        Open,
-        Placed,
-    }
-    let mut marks = vec![Mark::New; count];
-    let mut order = Vec::with_capacity(count);
-    let mut pending: Vec<_> = (0..count).rev().map(|index| (index, false)).collect();
-    while let Some((index, ready)) = pending.pop() {
-        match marks[index] {
-            _ if ready => {
-                marks[index] = Mark::Placed;
-                order.push(index);
-            }
-            Mark::Placed => {}
-            Mark::Open => return Err(index),
-            Mark::New => {
-                marks[index] = Mark::Open;
-                pending.push((index, true));
-                pending.extend(needs(index).into_iter().map(|need| (need, false)));
-            }
+        if self.stance == Stance::Closed {
+            let known: Vec<_> = self.meanings.keys().map(String::as_str).collect();
+            return Err(hints::unknown_name(name, &known, &self.functions).at(span.clone()));
         }
+        self.elements += usize::from(name.contains('['));
+        if self.elements > limits::ELEMENTS {
+            let message = format!("the indexed names pass the limit of {} elements", limits::ELEMENTS);
+            return Err(Error::input(message).at(span.clone()));
+        }
+        self.mentions.push(Mention { name: name.to_owned(), span: span.clone() });
+        Ok(self.define_parameter(name, self.mentions.len() - 1, self.constants.get(name).copied()))
     }
-    Ok(order)
 }

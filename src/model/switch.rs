@@ -74,7 +74,7 @@ impl Exprs {
     }
 
     /// The expressions under `roots` that change during a run other than by jumps.
-    fn gliding(&self, roots: &[Expr]) -> FxHashSet<Expr> {
+    pub(super) fn gliding(&self, roots: &[Expr]) -> FxHashSet<Expr> {
         let mut gliding = FxHashSet::default();
         for expr in self.reachable(roots) {
             let glides = match self.term(expr) {

@@ -1,13 +1,14 @@
-//! Splitting a line into tokens. The symbols of typeset mathematics are read as their ASCII twins.
+//! Splitting text into tokens. The symbols of typeset mathematics are read as their ASCII twins.
 
 use winnow::{
     Parser,
     ascii::{digit0, digit1},
-    combinator::{alt, opt},
+    combinator::{alt, not, opt},
     error::EmptyError,
     token::{any, one_of, take_while},
 };
 
+use super::{hints, logic::Comparison};
 use crate::{Error, Result, base::error::Span, ir::Binary};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -18,16 +19,20 @@ pub(super) enum Token<'a> {
     Operator(Binary),
     /// A raised integer, as in x².
     Superscript(f64),
-    Compare {
-        greater: bool,
-        strict: bool,
-    },
+    Compare(Comparison),
     And,
     Or,
+    Not,
     Open,
     Close,
+    OpenIndex,
+    CloseIndex,
     Comma,
+    /// The `..` of a range.
+    Through,
     Equals,
+    /// A line break outside all brackets.
+    Break,
     End,
 }
 
@@ -63,7 +68,7 @@ pub(crate) fn plain_primes(text: &str) -> String {
 }
 
 fn token<'a>(input: &mut &'a str) -> Result<Token<'a>, EmptyError> {
-    let mantissa = alt(((digit1, opt(('.', digit0))).void(), ('.', digit1).void()));
+    let mantissa = alt(((digit1, opt(('.', not('.'), digit0))).void(), ('.', digit1).void()));
     let exponent = (one_of(['e', 'E']), opt(one_of(['+', '-', '−'])), digit1);
     let number =
         (mantissa, opt(exponent)).take().verify_map(|text: &str| text.replace('−', "-").parse().ok());
@@ -73,11 +78,13 @@ fn token<'a>(input: &mut &'a str) -> Result<Token<'a>, EmptyError> {
         let size = digits.fold(0.0, |sum, digit| 10.0 * sum + digit as f64);
         Token::Superscript(if minus.is_some() { -size } else { size })
     });
-    let compare = |greater, strict| Token::Compare { greater, strict };
     let pair = alt((
         "**".value(Token::Operator(Binary::Pow)),
-        ">=".value(compare(true, false)),
-        "<=".value(compare(false, false)),
+        ">=".value(Token::Compare(Comparison::AtLeast)),
+        "<=".value(Token::Compare(Comparison::AtMost)),
+        "==".value(Token::Compare(Comparison::Equal)),
+        "!=".value(Token::Compare(Comparison::Unequal)),
+        "..".value(Token::Through),
         "&&".value(Token::And),
         "||".value(Token::Or),
     ));
@@ -87,7 +94,15 @@ fn token<'a>(input: &mut &'a str) -> Result<Token<'a>, EmptyError> {
         '*' | '·' | '⋅' | '×' | '∗' | '∙' => Some(Token::Operator(Binary::Mul)),
         '/' | '÷' | '∕' => Some(Token::Operator(Binary::Div)),
         '^' => Some(Token::Operator(Binary::Pow)),
-        '>' | '<' | '≥' | '≤' => Some(compare(matches!(c, '>' | '≥'), c.is_ascii())),
+        '>' => Some(Token::Compare(Comparison::Above)),
+        '<' => Some(Token::Compare(Comparison::Below)),
+        '≥' => Some(Token::Compare(Comparison::AtLeast)),
+        '≤' => Some(Token::Compare(Comparison::AtMost)),
+        '≠' => Some(Token::Compare(Comparison::Unequal)),
+        '!' => Some(Token::Not),
+        '[' => Some(Token::OpenIndex),
+        ']' => Some(Token::CloseIndex),
+        '\n' => Some(Token::Break),
         '(' => Some(Token::Open),
         ')' => Some(Token::Close),
         ',' => Some(Token::Comma),
@@ -97,37 +112,50 @@ fn token<'a>(input: &mut &'a str) -> Result<Token<'a>, EmptyError> {
     alt((number.map(Token::Number), name.map(Token::Name), raised, pair, single)).parse_next(input)
 }
 
-/// The tokens of `text`, up to a comment and closed by [`Token::End`]. Spans count from `offset`.
-pub(super) fn tokens(text: &str, offset: usize) -> Result<Vec<(Token<'_>, Span)>> {
+/// What a line break outside brackets is.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Breaks {
+    EndLines,
+    AreSpace,
+}
+
+/// The tokens of `text` without its comments, closed by [`Token::End`].
+pub(super) fn tokens(text: &str, breaks: Breaks) -> Result<Vec<(Token<'_>, Span)>> {
     let mut found = Vec::new();
-    let mut rest = text;
-    let mut end = offset;
+    let (mut rest, mut end, mut depth) = (text, 0, 0usize);
     loop {
-        rest = rest.trim_start();
-        let start = offset + text.len() - rest.len();
-        let Some(next) = rest.chars().next().filter(|&c| c != '#') else {
+        let ends_line = breaks == Breaks::EndLines && depth == 0;
+        rest = rest.trim_start_matches(|c: char| c.is_whitespace() && !(c == '\n' && ends_line));
+        if rest.starts_with('#') {
+            // A comment after a lone expression runs to the end of its text.
+            let next_line = rest.find('\n').filter(|_| ends_line || depth > 0);
+            rest = &rest[next_line.unwrap_or(rest.len())..];
+            continue;
+        }
+        let start = text.len() - rest.len();
+        let Some(next) = rest.chars().next() else {
             found.push((Token::End, end..end));
             return Ok(found);
         };
         let token = token(&mut rest).map_err(|_| stray(next).at(start..start + next.len_utf8()))?;
-        end = offset + text.len() - rest.len();
-        if matches!(token, Token::Number(value) if !value.is_finite()) {
-            return Err(Error::input("this number is too large for f64").at(start..end));
+        if token == Token::Break {
+            found.push((token, end..end));
+            continue;
+        }
+        end = text.len() - rest.len();
+        match token {
+            Token::Open | Token::OpenIndex => depth += 1,
+            Token::Close | Token::CloseIndex => depth = depth.saturating_sub(1),
+            Token::Number(value) if !value.is_finite() => {
+                return Err(Error::input("this number is too large for f64").at(start..end));
+            }
+            _ => {}
         }
         found.push((token, start..end));
     }
 }
 
 fn stray(c: char) -> Error {
-    let help = match c {
-        '[' | ']' | '{' | '}' => "group terms with round brackets",
-        '|' => "write an absolute value as abs(x)",
-        '√' => "write a square root as sqrt(x)",
-        '"' | '`' | '´' | '‘' | '“' => "write a derivative with apostrophes: x' or x''",
-        ';' => "put each equation on a line of its own",
-        '%' => "a comment starts with #",
-        '.' => "write operators without a dot: * / ^",
-        _ => "an expression is made of numbers, names, + - * / ^ and round brackets",
-    };
-    Error::input(format!("unexpected character `{}` (U+{:04X})", c.escape_debug(), c as u32)).help(help)
+    Error::input(format!("unexpected character `{}` (U+{:04X})", c.escape_debug(), c as u32))
+        .help(hints::character(c))
 }

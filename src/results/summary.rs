@@ -136,11 +136,13 @@ impl Summary {
             if status.is_failure() {
                 entry.failures += 1;
                 let example = || {
-                    format!(
-                        "the first is member {}, at t = {}",
-                        table.members.start + member as u64,
-                        brief(times.map_or(0.0, |times| times[member]))
-                    )
+                    let (number, t) =
+                        (table.members.start + member as u64, times.map_or(0.0, |times| times[member]));
+                    let y: Vec<_> = states.iter().map(|state| state[member]).collect();
+                    let cause = study
+                        .undefined_term(number, t, &y)
+                        .map_or(String::new(), |cause| format!(", where {cause}"));
+                    format!("the first is member {number}, at t = {}{cause}", brief(t))
                 };
                 self.examples.entry(status).or_insert_with(example);
                 continue;

@@ -23,6 +23,7 @@ use self::{
 use crate::{
     Error, Method, Precision, Result,
     method::control::Rules,
+    model::Point,
     problem::{Batch, Problem, System},
 };
 
@@ -160,6 +161,15 @@ impl Study {
         self.contents.origin.digest(&mut hasher);
         hasher.write_u64(self.ensemble().table.as_ref().map_or(0, |table| table.fingerprint));
         hasher.finish()
+    }
+
+    /// The term of the equations that has no value for a member at this time and state, if there is one.
+    pub(crate) fn undefined_term(&self, member: u64, t: f64, y: &[f64]) -> Option<String> {
+        let batch = prepare(self, member..member + 1, BackendLimits::default()).ok()?.batch;
+        let y = if t == batch.runs[0].start { batch.initial.row(0) } else { y };
+        let point = Point { t, y, parameters: batch.parameters.row(0), ..Point::default() };
+        let system = &self.contents.system;
+        y.iter().all(|y| y.is_finite()).then(|| system.model.undefined_term(&system.exprs, point))?
     }
 
     /// Refuses the study if a fault of the first member is every member's.

@@ -32,6 +32,9 @@ fn force() -> impl Strategy<Value = String> {
             "log(1 + A^2)",
             "1/sqrt(1 + A^2)",
             "(2 + sin(A))^p",
+            "erf(A)*exprel(sin(B))",
+            "asinh(hypot(1, A))*sinc(B)",
+            "if(p > 0, A, B)",
         ];
         (select(forms), inner.clone(), inner)
             .prop_map(|(form, a, b)| form.replace('A', &format!("({a})")).replace('B', &format!("({b})")))
@@ -56,8 +59,32 @@ const PIECES: &[&str] = &[
     "′", "²", "ω", "\u{feff}", "\\", "x", "t", "sqrt(", ".", "9999999999",
 ];
 
+#[rustfmt::skip]
+const WORDS: &[&str] = &[
+    "", "\n", "'", "(", ")", "[", "]", ",", "#", "=", "==", "<", ">=", "!", "..", "-", "+", "*", "/", "^", "0", "1", "99", "1e18", "²", "ω",
+    "x", "y", "t", "i", "N", "f", "w", "x[i]", "x[0]'", "''", "f(", "if(", "sum(", "exprel(", "mod(", " for ", " in ", " and ", " not ",
+    " for i in 1..N", " for k in N..1", "\nN = 2", "\nf(u) = ", "\ny' = ",
+];
+
+const LATTICE: &str = "f(d, k) = if(k < N and d > 0, d^3, mod(d, 2))\nx[0] = sin(t)\nc = sum(w[j]*x[j]'' for j in 1..N)\n\
+                       x[i]'' + c/9 = f(x[i-1]' - x[i], i) for i in 1..N";
+
 proptest! {
     #![proptest_config(config(12))]
+
+    #[test]
+    fn a_mass_matrix_gives_what_its_inverse_gives(entries in vec(-3..=3, 16), order in Just(vec![0, 1, 2, 3]).prop_shuffle()) {
+        // With A x' = A (1, 2, 3, 4), the rates are known. One large entry in each row and column keeps A regular.
+        let row = |i: usize| {
+            let entry = |j: usize| format!("({}*cos(t + x[{j}]) + {})", entries[4 * i + j], if order[i] == j { 20 } else { 0 });
+            let side = |rate: fn(usize) -> String| (0..4).map(|j| format!("{}*{}", entry(j), rate(j))).collect::<Vec<_>>().join(" + ");
+            format!("{} = {}\n", side(|j| format!("x[{j}]'")), side(|j| (j + 1).to_string()))
+        };
+        let study = Study::builder(&(0..4).map(row).collect::<String>()).initial("x[i]", 0).exact("x[i]", "(i + 1)*t");
+        for device in Device::all() {
+            prop_assert!(column(&device.solve(&study.clone().method("midpoint").end(2).steps(5)), "max_error")[0] < 1e-13, "{device:?}");
+        }
+    }
 
     #[test]
     fn random_models_agree_on_all_back_ends(first in force(), second in force(), method in select(&FAMILIES[..])) {
@@ -90,6 +117,14 @@ proptest! {
     fn no_equations_cause_a_panic(text in mangled("a = cos(2*t)^2\nx'' = -max(x, a) - 1.5e-1*x'".into(), PIECES)) {
         let built = released(&String::from_utf8_lossy(&text)).method("midpoint").end(1).steps(1).build();
         prop_assert!(built.and_then(|study| study.run()).map_or_else(|error| !error.message().is_empty(), |results| results.len() == 1));
+    }
+
+    #[test]
+    fn no_indexed_equations_cause_a_panic(text in mangled(LATTICE.into(), WORDS), key in prop_oneof![3 => Just("x[i]".into()), 1 => mangled("x[i]".into(), WORDS)]) {
+        let study = Study::builder(&String::from_utf8_lossy(&text)).parameter("N", 3).parameter("w[i]", "1/(1 + i^2)");
+        let study = study.initial(&String::from_utf8_lossy(&key), 1).initial("x[i]'", "w[i]").method("midpoint").end(1).steps(1);
+        let ran = study.build().and_then(|study| Device::Reference.runner(&study).run());
+        prop_assert!(ran.map_or_else(|error| !error.to_string().is_empty(), |results| results.len() == 1));
     }
 
     #[test]

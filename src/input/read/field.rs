@@ -4,7 +4,7 @@ use crate::{
     Error, Result,
     base::{error::Span, text::listing},
     input::value::{Data, Value},
-    model::{Expr, Formula, Scope},
+    model::{Condition, Expr, Formula, Scope},
 };
 
 /// A value with the key that leads to it.
@@ -121,6 +121,10 @@ impl<'a> Field<'a> {
         self.inside(scope.resolve(&self.formula()?))
     }
 
+    pub(super) fn condition(self, scope: &mut Scope) -> Result<Condition> {
+        self.inside(Formula::parse(self.text()?).and_then(|formula| scope.condition(&formula)))
+    }
+
     /// A value that is the same for all members. It may be NaN.
     pub(super) fn constant(self, scope: &mut Scope) -> Result<f64> {
         match self.value.data {
@@ -167,7 +171,8 @@ impl<'a> Field<'a> {
                 .map(|at| at + line_start)
                 .or_else(|| raw.find(line))
                 .map(|at| outer.start + at);
-            error.at(found.map_or(outer, |at| at + inner.start - line_start..at + inner.end - line_start))
+            let end = inner.end.min(line_start + line.len()).max(inner.start);
+            error.at(found.map_or(outer, |at| at + inner.start - line_start..at + end - line_start))
         })
     }
 }

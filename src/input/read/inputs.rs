@@ -6,6 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
     field::{Field, Section},
+    keys::{Given, Keys},
     state_named,
 };
 use crate::{
@@ -15,7 +16,10 @@ use crate::{
         table::{self, Wanted},
         value::{Data, Entry, Value},
     },
-    model::{Equations, Expr, Formula, Scope, Symbol, dependency_order, is_name},
+    model::{
+        Equations, Expansion, Expr, Formula, Indices, Scope, Survey, Symbol, dependency_order, element_order,
+        is_name,
+    },
     study::plot::Scale,
     study::{
         ensemble::{Ensemble, Sweep, Variable, Variation},
@@ -32,6 +36,11 @@ pub(super) struct Inputs {
     pub ensemble: Ensemble,
     pub parameters: Vec<(String, Expr)>,
     pub initial: Vec<Expr>,
+    /// The equations, written out for the constant parameters.
+    pub expansion: Expansion,
+    pub survey: Survey,
+    /// The names that expressions outside the equations use.
+    pub mentioned: FxHashSet<String>,
 }
 
 /// A parameter or an initial value, and where it comes from.
@@ -39,40 +48,149 @@ struct Input<'a> {
     name: String,
     heading: String,
     field: Option<Field<'a>>,
+    /// The values of the indices in its key.
+    indices: Indices,
+    /// The names that its field uses.
+    needs: Vec<String>,
     column: Option<usize>,
 }
 
+impl<'a> Input<'a> {
+    fn new(name: &str, heading: String, given: Option<Given<'a>>, survey: &mut Survey) -> Result<Self> {
+        let (field, indices) =
+            given.map_or((None, Indices::new()), |given| (Some(given.field), given.indices));
+        let mut needs = Vec::new();
+        if let Some(field) = field {
+            let is_sweep = field.is_list() || field.value.entries().iter().any(|entry| entry.key == "count");
+            if is_sweep && !indices.is_empty() {
+                let help = format!(
+                    "give each element a key, as in \"{name}\" = 1, or use a formula of the index; \
+                     to sweep them together, let the formula use a swept parameter"
+                );
+                return Err(field
+                    .error(format!(
+                        "`{}` stands for all elements, and cannot be a list or a range",
+                        field.key
+                    ))
+                    .help(help));
+            }
+            names_in(field.value, &indices, survey, &mut needs);
+        }
+        Ok(Self { name: name.to_owned(), heading, field, indices, needs, column: None })
+    }
+}
+
+/// What the study declares. Its constants decide which elements there are.
+struct Declared<'a> {
+    survey: Survey,
+    expansion: Expansion,
+    parameters: Vec<Input<'a>>,
+    /// One for each state, in the states' order.
+    initial: Vec<Input<'a>>,
+    mentioned: FxHashSet<String>,
+}
+
+impl<'a> Declared<'a> {
+    /// `columns` are those of the table of members, which vary whatever is declared for them.
+    fn read(
+        root: &Section<'a>,
+        (equations, text): (&Equations, Field<'_>),
+        columns: &[String],
+    ) -> Result<Self> {
+        let fields = root.entries("parameters")?;
+        fields.iter().try_for_each(|&field| check_parameter(field, equations))?;
+        let steady = fields.iter().filter(|field| {
+            is_name(field.key) && !varies(**field) && !columns.iter().any(|name| name == field.key)
+        });
+        let formulas = steady.map(|field| Ok((field.key, field.formula()?))).collect::<Result<Vec<_>>>()?;
+        let mut survey = equations.survey(&formulas);
+        let expansion = text.inside(Expansion::new(equations, &survey))?;
+
+        let states = expansion.states();
+        let given = Keys::read(root.entries("initial")?, &fields, &mut survey, "initial values")?
+            .for_states(&states)?;
+        let initial = states
+            .iter()
+            .zip(given)
+            .map(|(state, given)| Input::new(state, format!("{state}(0)"), given, &mut survey));
+        let initial = initial.collect::<Result<Vec<_>>>()?;
+
+        let keys = Keys::read(fields.clone(), &fields, &mut survey, "values")?;
+        let mut mentioned = mentioned_in_settings(root.whole.value, &mut survey);
+        mentioned.extend(initial.iter().flat_map(|input| input.needs.iter().cloned()));
+        // Of the elements that a key such as w[i] stands for, those exist that something uses.
+        let mut wanted: Vec<_> =
+            expansion.undefined().map(str::to_owned).chain(mentioned.iter().cloned()).collect();
+        wanted.extend(keys.singles.iter().map(|(name, _)| name.clone()));
+        let (mut parameters, mut seen) = (Vec::new(), FxHashSet::default());
+        while let Some(name) = wanted.pop() {
+            let Some(given) = keys.find(&name)?.filter(|_| seen.insert(name.clone())) else { continue };
+            if parameters.len() >= keys.singles.len() + limits::ELEMENTS {
+                let error = given
+                    .field
+                    .key_error(format!("the indexed names pass the limit of {} elements", limits::ELEMENTS));
+                return Err(
+                    error.help("if an element is defined by the one before, give the first a key of its own")
+                );
+            }
+            let input = Input::new(&name, name.clone(), Some(given), &mut survey)?;
+            wanted.extend(input.needs.iter().cloned());
+            mentioned.extend(input.needs.iter().cloned());
+            parameters.push(input);
+        }
+        parameters
+            .sort_by_cached_key(|input| (input.field.map(|field| field.place), element_order(&input.name)));
+        Ok(Self { survey, expansion, parameters, initial, mentioned: mentioned.into_iter().collect() })
+    }
+
+    /// The names that a table of members may have columns for. A column may also bring a
+    /// parameter that the study uses and does not declare.
+    fn known(&self) -> Vec<String> {
+        let defined = self.expansion.defined();
+        let is_free = |name: &&String| {
+            !defined.contains(name.as_str()) && !name.ends_with('\'') && Scope::reserved(name).is_none()
+        };
+        let mut mentioned: Vec<_> = self.mentioned.iter().filter(is_free).map(String::as_str).collect();
+        mentioned.sort_unstable();
+        let declared = self.parameters.iter().chain(&self.initial).map(|input| input.name.as_str());
+        declared.chain(self.expansion.undefined()).chain(mentioned).map(str::to_owned).collect()
+    }
+}
+
+/// `equations` come with the field that holds their text.
 pub(super) fn read(
     root: &Section<'_>,
     builder: &StudyBuilder,
-    equations: &Equations,
+    equations: (&Equations, Field<'_>),
     notes: &mut Vec<String>,
 ) -> Result<Inputs> {
     let section = root.optional("ensemble", &ENSEMBLE_KEYS)?;
-    let mut inputs = declared_parameters(root)?;
-    let states: Vec<_> = equations.states().iter().map(|state| state.full()).collect();
-    let table = read_table(&section, builder, equations, &inputs, &states, notes)?;
+    let mut declared = Declared::read(root, equations, &[])?;
+    let table = read_table(&section, builder, &declared, notes)?;
     let columns = table.as_ref().map_or(&[][..], MemberTable::names);
-    let declared: FxHashSet<_> =
-        inputs.iter().map(|input| input.name.clone()).chain(states.iter().cloned()).collect();
-    inputs.extend(columns.iter().filter(|name| !declared.contains(*name)).map(|name| Input {
-        name: name.clone(),
-        heading: name.clone(),
-        field: None,
-        column: None,
-    }));
+    if declared.parameters.iter().any(|input| columns.contains(&input.name)) {
+        declared = Declared::read(root, equations, columns)?;
+    }
+    let Declared { mut survey, expansion, parameters: mut inputs, initial, mentioned } = declared;
+    notes.extend(idle_element(&inputs, &expansion, &mentioned));
+    let declared: FxHashSet<_> = inputs.iter().chain(&initial).map(|input| input.name.clone()).collect();
+    for name in columns.iter().filter(|name| !declared.contains(*name)) {
+        inputs.push(Input::new(name, name.clone(), None, &mut survey)?);
+    }
     let parameter_count = inputs.len();
-    inputs.extend(initial_values(root, &states)?);
+    inputs.extend(initial);
     for input in &mut inputs {
         input.column = columns.iter().position(|name| *name == input.name);
-        if input.column.is_some() && builder.overridden.contains(&input.name) {
+        if input.column.is_some()
+            && input.field.is_some_and(|field| builder.overridden.contains(&state_named(field.key)))
+        {
             return Err(Error::input(format!(
                 "`{}` cannot be set, since the table of members has a column for it",
                 input.name
             )));
         }
         if input.column.is_none() && input.field.is_none() {
-            let help = format!("add \"{}\" = 0 under [initial]", input.name);
+            let help = format!("add \"{}\" = 0 under [initial]", key_for_all(&input.name));
             return Err(root
                 .get("initial")
                 .unwrap_or(root.require("model", "")?)
@@ -81,7 +199,8 @@ pub(super) fn read(
         }
     }
 
-    let (mut scope, exprs, variables) = resolve(&inputs, parameter_count)?;
+    let mut scope = survey.empty_scope();
+    let (exprs, variables) = resolve(&inputs, parameter_count, &mut scope)?;
     let random = variables
         .iter()
         .find(|variable| matches!(variable.variation, Variation::Uniform(_) | Variation::Normal(_)));
@@ -116,47 +235,58 @@ pub(super) fn read(
         ensemble: Ensemble { variables, table, samples, seed },
         parameters,
         initial: exprs[parameter_count..].to_vec(),
+        expansion,
+        survey,
+        mentioned,
     })
 }
 
-fn declared_parameters<'a>(root: &Section<'a>) -> Result<Vec<Input<'a>>> {
-    let parameter = |field: Field<'a>| match Scope::reserved(field.key) {
-        Some(meaning) => Err(field
-            .key_error(format!("`{}` is {meaning}, and cannot be a parameter", field.key))
-            .help("choose another name")),
-        None if !is_name(field.key) => Err(field
-            .key_error(format!("`{}` cannot be the name of a parameter", field.key))
-            .help("a name is letters, digits and _; initial values go under [initial]")),
-        None => Ok(Input {
-            name: field.key.to_owned(),
-            heading: field.key.to_owned(),
-            field: Some(field),
-            column: None,
-        }),
-    };
-    root.entries("parameters")?.into_iter().map(parameter).collect()
+fn varies(field: Field<'_>) -> bool {
+    field.is_list() || matches!(field.value.data, Data::Table(_))
 }
 
-/// One for each state, in the states' order.
-fn initial_values<'a>(root: &Section<'a>, states: &[String]) -> Result<Vec<Input<'a>>> {
-    let mut inputs: Vec<_> = states
-        .iter()
-        .map(|state| Input { name: state.clone(), heading: format!("{state}(0)"), field: None, column: None })
-        .collect();
-    for field in root.entries("initial")? {
-        if inputs[super::state_index(field, states)?].field.replace(field).is_some() {
-            return Err(field.key_error(format!("`{}` has two initial values", state_named(field.key))));
-        }
+/// `x[i]'` for `x[3]'`.
+fn key_for_all(name: &str) -> String {
+    match name.split_once('[').zip(name.rsplit_once(']')) {
+        Some(((base, _), (_, primes))) if !name.contains(',') => format!("{base}[i]{primes}"),
+        _ => name.to_owned(),
     }
-    Ok(inputs)
+}
+
+/// An element that has a key and no use is most likely out of range.
+fn idle_element(
+    parameters: &[Input<'_>],
+    expansion: &Expansion,
+    mentioned: &FxHashSet<String>,
+) -> Option<String> {
+    let used: FxHashSet<_> = expansion.undefined().collect();
+    let mut names = parameters.iter().map(|input| &input.name);
+    let idle = names
+        .find(|name| name.contains('[') && !used.contains(name.as_str()) && !mentioned.contains(*name))?;
+    Some(format!("`{idle}` has a value, but nothing uses that element"))
+}
+
+fn check_parameter(field: Field<'_>, equations: &Equations) -> Result<()> {
+    let (base, index) = field.key.split_once('[').unwrap_or((field.key, "]"));
+    let (message, help) = match Scope::reserved(base) {
+        Some(meaning) => (format!("`{base}` is {meaning}, and cannot be a parameter"), "choose another name"),
+        None if !is_name(base) || !index.ends_with(']') => (
+            format!("`{}` cannot be the name of a parameter", field.key),
+            "a name is letters, digits and _; initial values go under [initial]",
+        ),
+        None if index.starts_with(char::is_alphabetic) && equations.defines(base) => (
+            format!("`{base}` is both a parameter and defined by an equation"),
+            "a state's first value goes under [initial], and a fixed end among the equations",
+        ),
+        None => return Ok(()),
+    };
+    Err(field.key_error(message).help(help))
 }
 
 fn read_table(
     section: &Section<'_>,
     builder: &StudyBuilder,
-    equations: &Equations,
-    parameters: &[Input<'_>],
-    states: &[String],
+    declared: &Declared<'_>,
     notes: &mut Vec<String>,
 ) -> Result<Option<MemberTable>> {
     let Some(field) = section.one_of(&["file", "members"])? else {
@@ -165,14 +295,6 @@ fn read_table(
             Err(field.key_error(format!("`{}` describes a `file`, but there is none", field.key)))
         });
     };
-    // A column may also bring a parameter that the study uses and does not declare.
-    let mut known: Vec<_> = parameters
-        .iter()
-        .map(|input| input.name.clone())
-        .chain(states.iter().cloned())
-        .chain(equations.undefined().map(str::to_owned))
-        .collect();
-    known.extend(mentioned(builder).into_iter().filter(|name| !equations.defines(name)));
     let names = |key: &str| {
         section.get(key).map(|field| field.each(|item| item.text().map(str::to_owned))).transpose()
     };
@@ -181,7 +303,7 @@ fn read_table(
         _ => Err(field.error("`decimal` must be \".\" or \",\"")),
     });
     let wanted = Wanted {
-        known,
+        known: declared.known(),
         columns: names("columns")?,
         ignored: names("ignore")?.unwrap_or_default(),
         decimal_comma: decimal.transpose()?,
@@ -195,14 +317,11 @@ fn read_table(
     table.map(Some).map_err(|error| error.at(field.value.span.clone()))
 }
 
-/// The names that expressions outside the equations use.
-pub(super) fn mentioned(builder: &StudyBuilder) -> Vec<String> {
+/// The names in the expressions of all tables but those of the model and its inputs.
+fn mentioned_in_settings(document: &Value, survey: &mut Survey) -> Vec<String> {
     let mut names = Vec::new();
-    let sections = builder
-        .document
-        .entries()
-        .iter()
-        .filter(|entry| !matches!(entry.key.as_str(), "model" | "ensemble" | "plot" | "methods"));
+    let skipped = ["model", "parameters", "initial", "ensemble", "plot", "methods"];
+    let sections = document.entries().iter().filter(|entry| !skipped.contains(&entry.key.as_str()));
     let settings = sections
         .flat_map(|section| section.value.entries().iter().map(move |entry| (section.key.as_str(), entry)));
     let holds_expressions = |(section, entry): &(&str, &Entry)| {
@@ -211,41 +330,34 @@ pub(super) fn mentioned(builder: &StudyBuilder) -> Vec<String> {
             ("solve", "method" | "precision", _) | ("output", "save", Data::Text(_))
         )
     };
-    settings.filter(holds_expressions).for_each(|(_, entry)| names_in(&entry.value, &mut names));
+    settings
+        .filter(holds_expressions)
+        .for_each(|(_, entry)| names_in(&entry.value, &Indices::new(), survey, &mut names));
     names
 }
 
 /// The names in every expression under `value`.
-fn names_in(value: &Value, found: &mut Vec<String>) {
+fn names_in(value: &Value, indices: &Indices, survey: &mut Survey, found: &mut Vec<String>) {
     match &value.data {
         Data::Text(text) => {
-            let formulas = Formula::call(text).map(|call| call.1).or_else(|_| {
-                Formula::parse(text)
-                    .or_else(|_| Formula::condition(text).map(|both| both.0))
-                    .map(|one| vec![one])
-            });
-            let names = formulas
-                .iter()
-                .flatten()
-                .flat_map(Formula::names)
-                .filter(|name| name.primes == 0 && Scope::reserved(&name.base).is_none());
-            found.extend(names.map(|name| name.base.clone()));
+            found.extend(Formula::parse(text).iter().flat_map(|formula| survey.names(formula, indices)))
         }
-        Data::List(items) => items.iter().for_each(|item| names_in(item, found)),
+        Data::List(items) => items.iter().for_each(|item| names_in(item, indices, survey, found)),
         Data::Table(entries) => entries
             .iter()
             .filter(|entry| entry.key != "scale")
-            .for_each(|entry| names_in(&entry.value, found)),
+            .for_each(|entry| names_in(&entry.value, indices, survey, found)),
         _ => {}
     }
 }
 
 /// The expression of each input, and the variables in the order in which they nest.
-fn resolve(inputs: &[Input<'_>], parameter_count: usize) -> Result<(Scope, Vec<Expr>, Vec<Variable>)> {
-    let varies = |input: &Input<'_>| {
-        input.column.is_some()
-            || input.field.is_some_and(|field| field.is_list() || matches!(field.value.data, Data::Table(_)))
-    };
+fn resolve(
+    inputs: &[Input<'_>],
+    parameter_count: usize,
+    scope: &mut Scope,
+) -> Result<(Vec<Expr>, Vec<Variable>)> {
+    let varies = |input: &Input<'_>| input.column.is_some() || input.field.is_some_and(varies);
     let mut free: Vec<_> = (0..inputs.len()).filter(|&index| varies(&inputs[index])).collect();
     free.sort_by_key(|&index| (index >= parameter_count, inputs[index].field.map(|field| field.place)));
     let place: FxHashMap<_, _> = free.iter().enumerate().map(|(place, &index)| (index, place)).collect();
@@ -253,43 +365,44 @@ fn resolve(inputs: &[Input<'_>], parameter_count: usize) -> Result<(Scope, Vec<E
     let parameter: FxHashMap<_, _> =
         inputs[..parameter_count].iter().enumerate().map(|(index, input)| (&input.name, index)).collect();
     let needs = |index: usize| {
-        let mut names = Vec::new();
-        inputs[index]
-            .field
-            .filter(|_| inputs[index].column.is_none())
-            .inspect(|field| names_in(field.value, &mut names));
-        names.iter().filter_map(|name| parameter.get(name).copied()).collect()
+        let names = inputs[index].needs.iter().filter(|_| inputs[index].column.is_none());
+        names.filter_map(|name| parameter.get(name).copied()).collect()
     };
     let order = dependency_order(inputs.len(), needs).map_err(|index| {
         let error = Error::input(format!("`{}` is defined in terms of itself", inputs[index].name));
         error.at(inputs[index].field.and_then(|field| field.value.span.clone()))
     })?;
 
-    let (mut scope, mut exprs) = (Scope::default(), vec![Expr::ZERO; inputs.len()]);
+    let mut exprs = vec![Expr::ZERO; inputs.len()];
     let mut variables: Vec<_> = free.iter().map(|_| None).collect();
     for index in order {
         let input = &inputs[index];
-        exprs[index] = match (place.get(&index), input.field) {
-            (None, Some(field)) => {
-                let expr = field.expr(&mut scope)?;
-                scope.exprs.constant(expr).map_or(Ok(0.0), |_| field.finite(&mut scope))?;
-                expr
-            }
-            (place, field) => {
-                let variation = match (input.column, field) {
-                    (None, Some(field)) => variation(field, &mut scope)?,
-                    (column, _) => Variation::Column(column.unwrap_or(0)),
-                };
-                let place = place.copied().unwrap_or(0);
-                variables[place] = Some(Variable { heading: input.heading.clone(), variation });
-                scope.exprs.symbol(Symbol::Parameter(place as u32))
-            }
-        };
+        exprs[index] =
+            scope.with_indices(&input.indices, |scope| match (place.get(&index), input.field) {
+                (None, Some(field)) => {
+                    let expr = field.expr(scope)?;
+                    match scope.exprs.constant(expr) {
+                        Some(value) if !value.is_finite() => {
+                            Err(field.error(format!("`{}` is not a finite number", input.name)))
+                        }
+                        _ => Ok(expr),
+                    }
+                }
+                (place, field) => {
+                    let variation = match (input.column, field) {
+                        (None, Some(field)) => variation(field, scope)?,
+                        (column, _) => Variation::Column(column.unwrap_or(0)),
+                    };
+                    let place = place.copied().unwrap_or(0);
+                    variables[place] = Some(Variable { heading: input.heading.clone(), variation });
+                    Ok(scope.exprs.symbol(Symbol::Parameter(place as u32)))
+                }
+            })?;
         if index < parameter_count {
             scope.define(&input.name, exprs[index]);
         }
     }
-    Ok((scope, exprs, variables.into_iter().flatten().collect()))
+    Ok((exprs, variables.into_iter().flatten().collect()))
 }
 
 fn numbers(field: Field<'_>, scope: &mut Scope) -> Result<Arc<[f64]>> {

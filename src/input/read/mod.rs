@@ -2,17 +2,21 @@
 
 mod field;
 mod inputs;
+mod keys;
 mod output;
 mod plot;
 mod solve;
 
 use std::sync::Arc;
 
-use self::field::{Field, Section};
+use self::{
+    field::{Field, Section},
+    keys::Keys,
+};
 use super::value::Data;
 use crate::{
     Error, Result, StudyBuilder,
-    base::{limits, text::listing},
+    base::limits,
     method::control::Rules,
     model::{Equations, Expr, Scope, Symbol, plain_primes},
     problem::{Observer, System},
@@ -73,14 +77,6 @@ fn home_of(key: &str) -> Option<&'static str> {
 /// The state that `x'`, `x′` or `x'(0)` names.
 pub(super) fn state_named(key: &str) -> String {
     plain_primes(key.trim().strip_suffix("(0)").unwrap_or(key.trim()))
-}
-
-fn state_index(field: Field<'_>, states: &[String]) -> Result<usize> {
-    let name = state_named(field.key);
-    states.iter().position(|state| *state == name).ok_or_else(|| {
-        let error = field.key_error(format!("`{name}` is not a state"));
-        error.suggest(&name, states.iter().map(String::as_str), format!("the states are {}", listing(states)))
-    })
 }
 
 /// A name that goes into results must stay plain text in a spreadsheet, and be a file name in an archive.
@@ -144,10 +140,15 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
     let solve = root.require("solve", "[solve] with a method, an end and steps")?.section(&SOLVE_KEYS)?;
     let output = root.optional("output", &output::OUTPUT_KEYS)?;
 
-    let inputs::Inputs { scope: mut inputs, ensemble, parameters, initial } =
-        inputs::read(&root, &builder, &equations, &mut notes)?;
+    let inputs::Inputs { scope: mut inputs, ensemble, parameters, initial, expansion, mut survey, mentioned } =
+        inputs::read(&root, &builder, (&equations, text), &mut notes)?;
+    let values: Vec<_> =
+        parameters.iter().map(|(name, expr)| (name.as_str(), inputs.exprs.constant(*expr))).collect();
+    let (model, mut scope) = text.inside(expansion.resolve(&values))?;
     let (names, parameter_exprs): (Vec<_>, Vec<_>) = parameters.into_iter().unzip();
-    let (model, mut scope) = text.inside(equations.resolve(&names))?;
+    let exact =
+        Keys::read(root.entries("exact")?, &root.entries("parameters")?, &mut survey, "exact values")?
+            .for_states(&model.states)?;
     if scope
         .exprs
         .reachable(&model.rates)
@@ -162,7 +163,7 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
     let method_field = solve.require("method", "method = \"dirk4q8\"")?;
     let methods = solve::methods(method_field, &solve::own_methods(&root, &mut inputs)?)?;
     if let Some(method) = methods.iter().find(|method| method.needs_second_order()) {
-        text.inside(equations.check_second_order(&model, &scope).map_err(|mut error| {
+        text.inside(expansion.check_second_order(&model, &scope).map_err(|mut error| {
             let message = format!("`{method}` takes only y'' = f(t, y), but {}", error.message());
             Error::input(message).at(error.take_span()).help(solve::second_order_help())
         }))?;
@@ -188,8 +189,15 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
         step_rules,
         exprs: inputs.exprs.clone(),
     };
-    let (observers, measurements) =
-        output::observers(&root, &output, solve.get("stop_when"), &model, plan.is_controlled(), &mut scope)?;
+    let (observers, measurements) = output::observers(
+        &root,
+        &output,
+        solve.get("stop_when"),
+        &exact,
+        &model,
+        plan.is_controlled(),
+        &mut scope,
+    )?;
     if output.get("after").is_some()
         && observers.measuring.iter().all(|observer| *observer == Observer::Coarseness)
         && !matches!(plan.save, SaveRule::Interval(_))
@@ -200,7 +208,7 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
         .map_err(|name| clash(&name, &root, &output, text))?;
     let plot = plot::read(&root, &columns.headings, &mut inputs)?;
     let precision = solve.get("precision").map(Field::choice).transpose()?.unwrap_or_default();
-    notes.extend(idle_sweeps(&names, &plan, &scope, &model.rates, &builder));
+    notes.extend(idle_sweeps(&names, &plan, &scope, &model.rates, &mentioned));
 
     let system = Arc::new(System::new(scope.exprs, model, observers, &methods)?);
     let contents = Contents {
@@ -239,17 +247,15 @@ fn idle_sweeps(
     plan: &Plan,
     scope: &Scope,
     rates: &[Expr],
-    builder: &StudyBuilder,
+    mentioned: &rustc_hash::FxHashSet<String>,
 ) -> Vec<String> {
     let used: rustc_hash::FxHashSet<_> = scope.exprs.symbols(rates).collect();
     let idle = |&(index, _): &(usize, &String)| {
         plan.varies(plan.inputs[index].1) && !used.contains(&Symbol::Parameter(index as u32))
     };
-    let suspects: Vec<_> = names.iter().enumerate().filter(idle).map(|(_, name)| name).collect();
-    let mentioned = if suspects.is_empty() { Vec::new() } else { inputs::mentioned(builder) };
+    let suspects = names.iter().enumerate().filter(idle).map(|(_, name)| name);
     suspects
-        .into_iter()
-        .filter(|name| !mentioned.contains(name))
+        .filter(|name| !mentioned.contains(*name))
         .map(|name| format!("`{name}` varies, but nothing uses it"))
         .collect()
 }

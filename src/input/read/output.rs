@@ -2,15 +2,15 @@
 
 use super::{
     field::{Field, Section},
+    keys::Given,
     solve::setting,
-    state_index,
 };
 use crate::{
     Error, Result,
     base::{limits, text::listing},
     input::value::Data,
     ir::Unary,
-    model::{Expr, Formula, Model, Scope, Symbol},
+    model::{Condition, Expr, Formula, Model, Scope, Symbol},
     problem::{Observer, Observers, Phase, Signal, Stop},
     study::{
         measure::{Measurements, Reading},
@@ -46,6 +46,7 @@ pub(super) fn observers(
     root: &Section<'_>,
     output: &Section<'_>,
     stop: Option<Field<'_>>,
+    exact: &[Option<Given<'_>>],
     model: &Model,
     controlled: bool,
     scope: &mut Scope,
@@ -56,9 +57,10 @@ pub(super) fn observers(
         super::check_heading(field, "a measurement")?;
         readings.push((field.key.to_owned(), field.inside(measure(field.text()?, &mut observers, scope))?));
     }
-    for field in root.entries("exact")? {
-        let state = scope.exprs.symbol(Symbol::State(state_index(field, &model.states)? as u32));
-        let exact = of_time(field, scope)?;
+    for (state, given) in exact.iter().enumerate() {
+        let Some(Given { field, indices }) = given else { continue };
+        let state = scope.exprs.symbol(Symbol::State(state as u32));
+        let exact = scope.with_indices(indices, |scope| of_time(*field, scope))?;
         observers.errors.push(scope.exprs.sub(state, exact));
     }
     let mut amplitude = None;
@@ -74,8 +76,7 @@ pub(super) fn observers(
         amplitude = section.get("amplitude").map(|field| of_time(field, scope)).transpose()?;
     }
     if let Some(field) = stop {
-        let (formula, inclusive) = field.inside(Formula::condition(field.text()?))?;
-        let margin = field.inside(scope.resolve(&formula))?;
+        let Condition { margin, inclusive } = field.condition(scope)?;
         observers.stop = Some(Stop { margin: Signal::new(&mut scope.exprs, margin)?, inclusive });
     }
     observers.guard(&mut scope.exprs, model, controlled)?;
