@@ -19,6 +19,10 @@ pub(super) enum Template {
     Kepler,
     /// A stiff second-order system
     Kramarz,
+    /// A chain of masses, written with indices
+    Fput,
+    /// A network of phase oscillators
+    Kuramoto,
 }
 
 impl Template {
@@ -32,6 +36,8 @@ impl Template {
             Self::Mathieu => include_str!("../../examples/mathieu.toml"),
             Self::Kepler => include_str!("../../examples/kepler.toml"),
             Self::Kramarz => include_str!("../../examples/kramarz.toml"),
+            Self::Fput => include_str!("../../examples/fput.toml"),
+            Self::Kuramoto => include_str!("../../examples/kuramoto.toml"),
         }
     }
 }

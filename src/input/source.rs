@@ -94,8 +94,8 @@ impl Source {
             .at(cause.span().filter(|span| self.text.get(span.clone()).is_some()).or(Some(at..at)));
         self.quote(match stray.map(|(_, c)| c) {
             Some('“' | '”' | '„' | '‘' | '«') => error.help("write straight quotes: \""),
-            _ if crate::model::is_name(crate::model::plain_primes(key).trim_end_matches('\'')) && !key.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') => {
-                error.help(format!("a key with a prime or a letter beyond ASCII needs quotes: \"{key}\" = {value}"))
+            _ if crate::model::is_name(crate::model::plain_primes(key).split(['\'', '[']).next().unwrap_or("")) && !key.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') => {
+                error.help(format!("a key with a prime, an index or a letter beyond ASCII needs quotes: \"{key}\" = {value}"))
             }
             Some('−' | '–') => error.help("write a minus sign as -"),
             Some(c) if c.is_whitespace() => error.help("replace it by a plain space"),

@@ -6,7 +6,7 @@ use super::{
     expr::{Expr, Symbol},
     hints,
     library::Builtin,
-    logic::{Comparison, Condition},
+    logic::Comparison,
     scope::{Indices, Scope, Stance},
     syntax::{Formula, Name, Node, Range, element_name, with_primes},
 };
@@ -32,10 +32,10 @@ impl Scope {
         Expander::new(self).expand(formula)
     }
 
-    /// A condition that is watched along a trajectory.
-    pub(crate) fn condition(&mut self, formula: &Formula) -> Result<Condition> {
+    /// For a condition that is watched along a trajectory: an expression that is positive where it holds.
+    pub(crate) fn margin(&mut self, formula: &Formula) -> Result<Expr> {
         let truth = Expander { is_watched: true, ..Expander::new(self) }.expand(formula)?;
-        self.exprs.condition(truth).ok_or_else(|| {
+        self.exprs.margin(truth).ok_or_else(|| {
             let error = Error::input("expected a comparison: <, <=, > or >=").at(formula.span.clone());
             error.help("a condition is written as in: abs(x) > 100")
         })

@@ -131,8 +131,14 @@ pub(super) fn unexpected(text: &str, tokens: &[(Token<'_>, Span)], at: usize) ->
             "initial values go under [initial]"
         }
         (Token::Number(_), Token::Number(_)) => "a number has no spaces, and at most one point",
-        (Token::Number(_), Token::Name(name)) if is_fortran_exponent(name) => {
-            "write an exponent with e, as in 1e-3"
+        (Token::Number(_), Token::Name(name))
+            if is_fortran_exponent(name)
+                || matches!(
+                    (name, after(1), after(2)),
+                    ("d" | "D", Token::Operator(Binary::Add | Binary::Sub), Token::Number(_))
+                ) =>
+        {
+            "write an exponent with e, as in 1e-3; a product needs its `*`"
         }
         (_, Token::Number(_) | Token::Name(_) | Token::Open) if follows_operand => {
             return Some(product(text, tokens, at));

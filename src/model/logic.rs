@@ -15,15 +15,6 @@ pub(super) enum Comparison {
     Unequal,
 }
 
-/// A condition in the form that a search along a trajectory needs.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Condition {
-    /// Positive where the condition holds, and as continuous as the compared values.
-    pub margin: Expr,
-    /// Whether it holds at a margin of zero too.
-    pub inclusive: bool,
-}
-
 /// Moves a margin of zero to one side. Every precision holds it.
 const NUDGE: f64 = 1e-30;
 
@@ -56,8 +47,10 @@ impl Exprs {
         self.select(Select { margin, inclusive: false, yes, no, seamless: false })
     }
 
-    /// `truth` as a condition, unless it can be something else than 1 or 0.
-    pub(super) fn condition(&mut self, truth: Expr) -> Option<Condition> {
+    /// An expression that is positive just where `truth` is 1, and passes through zero where the
+    /// compared values meet, so that a search along a trajectory can close in on that. There is
+    /// none if `truth` can be something else than 1 or 0.
+    pub(super) fn margin(&mut self, truth: Expr) -> Option<Expr> {
         let mut margins: FxHashMap<Expr, Margin> = FxHashMap::default();
         for expr in self.reachable(&[truth]) {
             let margin = match (self.term(expr), self.constant(expr)) {
@@ -75,12 +68,12 @@ impl Exprs {
             margins.extend(margin.map(|margin| (expr, margin)));
         }
         Some(match *margins.get(&truth)? {
-            Margin::Always | Margin::Never => Condition { margin: truth, inclusive: false },
-            Margin::Of(margin, Some(inclusive)) => Condition { margin, inclusive },
-            Margin::Of(margin, None) => {
+            Margin::Always | Margin::Never => truth,
+            Margin::Of(margin, Some(false)) => margin,
+            Margin::Of(margin, _) => {
                 let (up, down) = (self.number(NUDGE), self.number(-NUDGE));
                 let nudge = self.choose(truth, up, down);
-                Condition { margin: self.add(margin, nudge), inclusive: false }
+                self.add(margin, nudge)
             }
         })
     }

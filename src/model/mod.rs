@@ -31,7 +31,6 @@ pub(crate) use self::{
     evaluator::{Evaluator, Point},
     expansion::Expansion,
     expr::{Expr, Exprs, Select, Symbol, Term},
-    logic::Condition,
     order::dependency_order,
     pattern::{Pattern, element_order},
     scope::{Indices, Scope},

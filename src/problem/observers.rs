@@ -75,11 +75,10 @@ pub(crate) struct Phase {
     pub exact: Expr,
 }
 
-/// A member stops where `margin` first becomes positive, or zero if `inclusive`.
+/// A member stops where `margin` first becomes positive.
 #[derive(Debug, Clone, Hash)]
 pub(crate) struct Stop {
     pub margin: Signal,
-    pub inclusive: bool,
 }
 
 /// The accumulators are those of the observers, then the largest error (+∞ after one that was not

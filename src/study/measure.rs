@@ -35,7 +35,7 @@ pub(crate) struct Measurements {
     pub errors: Option<Evaluator>,
     /// The cosine, the sine, the exact phase and, if it is given, the exact amplitude.
     pub phase: Option<Evaluator>,
-    stop: Option<(Evaluator, bool)>,
+    stop: Option<Evaluator>,
     measuring: Vec<f64>,
 }
 
@@ -60,10 +60,7 @@ impl Measurements {
                     &[phase.cos, phase.sin, phase.exact].into_iter().chain(amplitude).collect::<Vec<_>>(),
                 )
             }),
-            stop: observers
-                .stop
-                .as_ref()
-                .map(|stop| (Evaluator::new(exprs, &[stop.margin.value]), stop.inclusive)),
+            stop: observers.stop.as_ref().map(|stop| Evaluator::new(exprs, &[stop.margin.value])),
             measuring: observers.measuring.iter().flat_map(Observer::first_accumulators).collect(),
         }
     }
@@ -81,9 +78,7 @@ impl Measurements {
     }
 
     pub(crate) fn stops_at(&self, point: Point<'_>, work: &mut Vec<f64>) -> bool {
-        self.stop.as_ref().is_some_and(|(margin, inclusive)| {
-            Some(margin.run(point, work)[0]).is_some_and(|margin| margin > 0.0 || *inclusive && margin == 0.0)
-        })
+        self.stop.as_ref().is_some_and(|margin| margin.run(point, work)[0] > 0.0)
     }
 
     /// The largest absolute error, or NaN if any is.

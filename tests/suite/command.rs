@@ -243,6 +243,27 @@ mod examples {
     }
 
     #[test]
+    fn the_chains_energy_leaves_its_first_mode_and_returns() {
+        let shares = run("fput", "").column("mode1");
+        let away = shares.iter().position(|&share| share < 0.6).unwrap();
+        assert!(shares[0] > 0.99 && shares[away..].iter().any(|&share| share > 0.95));
+    }
+
+    #[test]
+    fn the_network_locks_when_the_coupling_is_strong() {
+        let ran = run("kuramoto", "");
+        // Locked, r is the mean of sqrt(1 - (w/(K r))²).
+        let w = |i: i32| (std::f64::consts::PI * (f64::from(i) / 17.0 - 0.5)).tan();
+        let locked = (0..100).fold(1.0, |r: f64, _| {
+            (1..=16).map(|i| (1.0 - (w(i) / (8.0 * r)).powi(2)).sqrt()).sum::<f64>() / 16.0
+        });
+        assert!(
+            near(&ran, "order", &[("K", 0.0)]) < 0.3
+                && (near(&ran, "order", &[("K", 8.0)]) - locked).abs() < 1e-9
+        );
+    }
+
+    #[test]
     fn first() {
         // The period of a pendulum of amplitude θ is 1 + θ²/16 + 11θ⁴/3072 + … of the small one.
         close!(run("first", "").column("period")[0], 1.0 + 0.01 / 16.0 + 11e-4 / 3072.0, 1e-7);

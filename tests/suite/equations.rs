@@ -268,6 +268,7 @@ fn each_comparison_of_a_stop_has_its_own_strictness() {
         ("x > 0 and z >= 0.3", 1.0),
         ("not (x > 0 or z < 0.3)", 0.3),
         ("0.3 < z <= 0.4", 0.3),
+        ("floor(10*z) >= 3", 0.3),
         ("late and p == 2", 0.6),
     ] {
         let study = Study::builder("x' = 0\ny' = 0\nz' = 1\nlate = z > 0.6").parameter("p", 2);
@@ -418,14 +419,15 @@ fn equations_may_be_coupled_through_a_mass_matrix() {
         .initial("x'", 0)
         .initial("a", 1)
         .initial("a'", 0)
-        .method("dirk4q8")
+        .method("tirk3")
+        .frequency(0)
         .end(10)
-        .steps(4000);
+        .steps(1000);
     // Each entry of this matrix passes through zero, and the first starts there.
     let turning = Study::builder("sin(t)*x' + cos(t)*y' = 1\ncos(t)*x' - sin(t)*y' = 0")
         .initial("x", -1)
         .initial("y", 0);
-    let turning = turning.method("dirk4q8").end(7).steps(1000);
+    let turning = turning.method("tirk3").frequency(0).end(7).steps(1000);
     let plain = released("m*x'' + inertia + 3*x = 0\ninertia = x''")
         .parameter("m", 2)
         .method("mirkn")

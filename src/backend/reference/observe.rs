@@ -94,8 +94,7 @@ impl<'a> Watch<'a> {
         for (from, to) in (0..self.interpolation.panels).map(|panel| (edge(panel), edge(panel + 1))) {
             let stop = observers.stop.as_ref().and_then(|stop| {
                 let holds = |theta: f64| {
-                    Some(curve.value(stop.margin.value, theta))
-                        .is_some_and(|margin| margin > 0.0 || stop.inclusive && margin == 0.0)
+                    Some(curve.value(stop.margin.value, theta)).is_some_and(|margin| margin > 0.0)
                 };
                 let top = if holds(to) { to } else { curve.peak(&stop.margin, 1.0, from, to) };
                 holds(top).then(|| bisect(top, from, holds))

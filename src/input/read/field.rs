@@ -4,7 +4,7 @@ use crate::{
     Error, Result,
     base::{error::Span, text::listing},
     input::value::{Data, Value},
-    model::{Condition, Expr, Formula, Scope},
+    model::{Expr, Formula, Scope},
 };
 
 /// A value with the key that leads to it.
@@ -121,8 +121,9 @@ impl<'a> Field<'a> {
         self.inside(scope.resolve(&self.formula()?))
     }
 
-    pub(super) fn condition(self, scope: &mut Scope) -> Result<Condition> {
-        self.inside(Formula::parse(self.text()?).and_then(|formula| scope.condition(&formula)))
+    /// A condition, as an expression that is positive where it holds.
+    pub(super) fn margin(self, scope: &mut Scope) -> Result<Expr> {
+        self.inside(Formula::parse(self.text()?).and_then(|formula| scope.margin(&formula)))
     }
 
     /// A value that is the same for all members. It may be NaN.

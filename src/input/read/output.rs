@@ -10,7 +10,7 @@ use crate::{
     base::{limits, text::listing},
     input::value::Data,
     ir::Unary,
-    model::{Condition, Expr, Formula, Model, Scope, Symbol},
+    model::{Expr, Formula, Model, Scope, Symbol},
     problem::{Observer, Observers, Phase, Signal, Stop},
     study::{
         measure::{Measurements, Reading},
@@ -76,8 +76,8 @@ pub(super) fn observers(
         amplitude = section.get("amplitude").map(|field| of_time(field, scope)).transpose()?;
     }
     if let Some(field) = stop {
-        let Condition { margin, inclusive } = field.condition(scope)?;
-        observers.stop = Some(Stop { margin: Signal::new(&mut scope.exprs, margin)?, inclusive });
+        let margin = field.margin(scope)?;
+        observers.stop = Some(Stop { margin: Signal::new(&mut scope.exprs, margin)? });
     }
     observers.guard(&mut scope.exprs, model, controlled)?;
     let measurements = Measurements::new(&scope.exprs, &observers, readings, amplitude);

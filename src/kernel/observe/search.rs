@@ -50,7 +50,7 @@ pub(crate) fn find_rise(
 /// Whether the condition comes to hold in the window, even if only briefly, and where the window ends.
 pub(crate) fn find_stop(curve: &DenseOutput<'_>, stop: &Stop, window: Window) -> (Mask, Real) {
     let margin = |theta: Real| curve.value(stop.margin.value, theta);
-    let holds = |margin: Real| if stop.inclusive { margin.at_least(0.0) } else { margin.above(0.0) };
+    let holds = |margin: Real| margin.above(0.0);
     let top = peak(
         curve,
         &stop.margin,
