@@ -84,7 +84,7 @@ fn advance(thread: u32) {
             let v51 = v30 * v50;
             let v52 = v49 + v51;
             let v53 = v52 * v52;
-            let v54 = 3.0lf * v53;
+            let v54 = v53 * 3.0lf;
             let v55 = v31 + v54;
             let v56 = v30 * v55;
             let v57 = 1.0lf + v56;

@@ -112,7 +112,7 @@ fn advance(thread: u32) {
             let v75 = v70 * v31;
             let v76 = v74 + v75;
             let v77 = v76 * v76;
-            let v78 = 3.0lf * v77;
+            let v78 = v77 * 3.0lf;
             let v79 = v4 + v78;
             let v80 = v31 * v79;
             let v81 = 1.0lf + v80;

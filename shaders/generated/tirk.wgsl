@@ -181,7 +181,7 @@ fn advance(thread: u32) {
             let v150 = v148 + v149;
             let v151 = v118 + v150;
             let v152 = v139 * v139;
-            let v153 = 3.0lf * v152;
+            let v153 = v152 * 3.0lf;
             let v154 = v85 + v153;
             let v155 = v145 * v145;
             let v156 = 3.0lf * v155;

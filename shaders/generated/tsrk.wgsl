@@ -102,7 +102,7 @@ fn advance(thread: u32) {
             let v69 = v67 + v68;
             let v70 = v60 + v69;
             let v71 = v66 * v66;
-            let v72 = 3.0lf * v71;
+            let v72 = v71 * 3.0lf;
             let v73 = v34 + v72;
             let v74 = v70 * v70;
             let v75 = 3.0lf * v74;
