@@ -22,6 +22,13 @@ struct Slice {
 
 @group(0) @binding(4) var<storage, read_write> row_counts: array<u32>;
 
+@group(1) @binding(0) var<storage, read_write> shared_numbers: array<Number>;
+
+// The entry nearest to `index` from below, among those from `start` to `start + last`.
+fn shared_number(start: u32, last: u32, index: Number) -> Number {
+    return shared_numbers[start + min(u32(clamp(narrow(index), 0.0, f32(last))), last)];
+}
+
 fn place(slot: u32, thread: u32) -> u32 {
     return slot * slice.threads + thread;
 }

@@ -12,6 +12,8 @@ pub(crate) const NESTING: usize = 200;
 pub(crate) const ELEMENTS: usize = 100_000;
 /// Ranges after one equation or in one sum.
 pub(crate) const INDICES: usize = 8;
+/// Samples in all tables together. In f32, a longer table's pieces could not be told apart.
+pub(crate) const SAMPLES: usize = 1_000_000;
 /// Saved times of one member, which are held in memory together.
 pub(crate) const ROWS: u64 = 10_000_000;
 /// Stages of a user's tableau.

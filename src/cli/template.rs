@@ -23,6 +23,8 @@ pub(super) enum Template {
     Fput,
     /// A network of phase oscillators
     Kuramoto,
+    /// A response spectrum from recorded data
+    Spectrum,
 }
 
 impl Template {
@@ -38,6 +40,7 @@ impl Template {
             Self::Kramarz => include_str!("../../examples/kramarz.toml"),
             Self::Fput => include_str!("../../examples/fput.toml"),
             Self::Kuramoto => include_str!("../../examples/kuramoto.toml"),
+            Self::Spectrum => include_str!("../../examples/spectrum.toml"),
         }
     }
 }

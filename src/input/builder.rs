@@ -169,6 +169,11 @@ impl StudyBuilder {
         self.with(&["ensemble", "members", name], column)
     }
 
+    /// Adds a function that the equations can call, with the values `y` at the rising points `x`.
+    pub fn table(self, name: &str, x: &[f64], y: &[f64]) -> Self {
+        self.with(&["tables", name, "x"], x).with(&["tables", name, "y"], y)
+    }
+
     /// Adds a measured column, as in `measure("peak", "max(abs(x))")`.
     pub fn measure(self, name: &str, measurement: &str) -> Self {
         self.with(&["output", "measure", name], measurement)
@@ -263,11 +268,14 @@ impl Origin for StudyBuilder {
         }
     }
 
-    fn input_file(&self) -> Option<PathBuf> {
-        match &self.document.get(&["ensemble", "file"])?.data {
+    fn input_files(&self) -> Vec<PathBuf> {
+        let tables = self.document.get(&["tables"]).map_or(&[][..], Value::entries);
+        let sections = tables.iter().map(|table| &table.value).chain(self.document.get(&["ensemble"]));
+        let file = |section: &Value| match &section.get(&["file"])?.data {
             Data::Text(name) => Some(self.folder.join(name)),
             _ => None,
-        }
+        };
+        sections.filter_map(file).collect()
     }
 
     fn quote(&self, error: Error) -> Error {

@@ -38,6 +38,22 @@ pub(crate) enum Kind {
     Mask,
 }
 
+/// A part of the numbers that all members share.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Stretch {
+    pub start: u32,
+    /// The index of its last entry.
+    pub last: u32,
+}
+
+impl Stretch {
+    /// Where the entry `index` is. A fraction is dropped, NaN is 0, and an index out of range is the nearest in it.
+    #[inline]
+    pub(crate) fn place(self, index: f64) -> usize {
+        (self.start + (index as u32).min(self.last)) as usize
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Op {
     /// The bits of an `f64`, a count, or 0 or 1 for a mask.
@@ -50,6 +66,8 @@ pub(crate) enum Op {
         slot: u32,
         row: Id,
     },
+    /// Reads one of the program's shared numbers, by a real index.
+    Shared(Stretch, Id),
     StoreRow {
         slot: u32,
         row: Id,
@@ -114,6 +132,7 @@ impl Op {
             Self::Constant(_) | Self::Load(_) | Self::Variable { .. } | Self::Loop(_) => [None; 3],
             Self::Store(_, a)
             | Self::LoadRow { row: a, .. }
+            | Self::Shared(_, a)
             | Self::Pinned { value: a, .. }
             | Self::Neg(a)
             | Self::Unary(_, a)

@@ -36,6 +36,8 @@ pub(crate) struct Loop {
 pub(crate) struct Program {
     pub nodes: Vec<Node>,
     pub labels: Vec<String>,
+    /// What [`Op::Shared`] reads.
+    pub shared: std::sync::Arc<Vec<f64>>,
     pub body: Vec<Statement>,
 }
 

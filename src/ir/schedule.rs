@@ -59,5 +59,5 @@ pub(super) fn schedule(nodes: Vec<Node>, loops: &[Option<Recorded>], labels: Vec
         };
         bodies[node.scope as usize].push(statement);
     }
-    Program { body: std::mem::take(&mut bodies[0]), nodes, labels }
+    Program { body: std::mem::take(&mut bodies[0]), nodes, labels, shared: Default::default() }
 }

@@ -7,7 +7,7 @@ use std::{
 };
 
 use super::{
-    Binary, Bundle, Id, Kind, Op, Unary,
+    Binary, Bundle, Id, Kind, Op, Stretch, Unary,
     builder::{intern, node},
     bundle,
 };
@@ -173,6 +173,10 @@ impl Real {
 
     pub(crate) fn load(slot: usize) -> Self {
         real(Op::Load(slot as u32))
+    }
+
+    pub(crate) fn shared(stretch: Stretch, index: Self) -> Self {
+        real(Op::Shared(stretch, index.0))
     }
 
     pub(crate) fn load_row(slot: usize, row: Count) -> Self {

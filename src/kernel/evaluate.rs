@@ -52,6 +52,7 @@ pub(super) fn evaluate(exprs: &Exprs, parameters: &[Real], roots: &[Expr], at: A
                 // A seamless select's branches are NaN where its margin is.
                 holds.select(yes, if seamless { no } else { fails.select(no, margin) })
             }
+            Term::Sample(stretch, index) => Real::shared(stretch, values[&index]),
             Term::Floor(dividend, divisor) => floored_quotient(values[&dividend], values[&divisor]),
         };
         values.insert(expr, value);

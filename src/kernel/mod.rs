@@ -119,6 +119,7 @@ impl Kernel {
         if is_hot && steps_a_pass > 1 {
             program = record(steps_a_pass)?;
         }
+        program.shared = problem.system.exprs.samples.clone();
         let method = &problem.method;
         let name = if method.family() == Family::Custom || method.name().contains('(') {
             method.family().name()

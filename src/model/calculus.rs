@@ -39,7 +39,9 @@ impl Exprs {
         self.propagate(roots, |e, expr, error| match e.term(expr) {
             Term::Symbol(Symbol::State(state)) => e.symbol(Symbol::Tangent(state)),
             Term::Neg(a) | Term::Unary(Unary::Abs, a) => error(a),
-            Term::Select(_) | Term::Floor(..) => e.chain_rule(expr, error, |_, slope| slope),
+            Term::Select(_) | Term::Floor(..) | Term::Sample(..) => {
+                e.chain_rule(expr, error, |_, slope| slope)
+            }
             term if term.operands().all(|operand| error(operand) == Expr::ZERO) => Expr::ZERO,
             _ => {
                 let inherited = e.chain_rule(expr, error, |e, slope| e.unary(Unary::Abs, slope));
@@ -94,7 +96,7 @@ impl Exprs {
             Term::Select(select) => {
                 return self.select(Select { yes: change(select.yes), no: change(select.no), ..select });
             }
-            Term::Floor(..) => return Expr::ZERO,
+            Term::Floor(..) | Term::Sample(..) => return Expr::ZERO,
             _ => {}
         }
         let mut sum = Expr::ZERO;

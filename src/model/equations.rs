@@ -10,6 +10,7 @@ use super::{
     parser,
     scope::{Function, Functions, Indices, Scope, Stance},
     syntax::{Formula, Line, Name, Node},
+    table::Tables,
 };
 use crate::{Error, Result};
 
@@ -18,6 +19,7 @@ use crate::{Error, Result};
 pub(crate) struct Equations {
     pub(super) lines: Vec<Line>,
     functions: Functions,
+    pub tables: Arc<Tables>,
 }
 
 impl Equations {
@@ -40,7 +42,11 @@ impl Equations {
             lines.push(line);
         }
         refuse_recursion(&functions)?;
-        Ok(Self { lines, functions: Arc::new(functions) })
+        Ok(Self { lines, functions: Arc::new(functions), tables: Arc::default() })
+    }
+
+    pub(crate) fn has_function(&self, name: &str) -> bool {
+        self.functions.contains_key(name)
     }
 
     /// Every name that stands for a value, wherever it stands.
@@ -99,7 +105,7 @@ impl Equations {
             keys.filter_map(|key| place.get(&key).copied()).collect()
         };
 
-        let mut scope = Scope::with_functions(self.functions.clone(), Stance::Surveying);
+        let mut scope = Scope::with_functions(self.functions.clone(), self.tables.clone(), Stance::Surveying);
         let mut constants = FxHashMap::default();
         for &(name, formula) in
             dependency_groups(all.len(), needs).iter().flatten().filter_map(|&index| values.get(index))

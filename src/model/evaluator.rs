@@ -1,5 +1,7 @@
 //! Evaluating expressions on the host, in f64.
 
+use std::sync::Arc;
+
 use super::expr::{Expr, Exprs, Symbol, Term, floored_quotient};
 
 /// The values of the symbols. Those that a program does not read may be left empty.
@@ -18,6 +20,7 @@ pub(crate) struct Evaluator {
     /// Each term with the places of its operands.
     terms: Vec<(Term, [u32; 3])>,
     outputs: Vec<u32>,
+    samples: Arc<Vec<f64>>,
 }
 
 impl Evaluator {
@@ -29,7 +32,11 @@ impl Evaluator {
             let mut places = term.operands().map(place);
             (term, std::array::from_fn(|_| places.next().unwrap_or(0)))
         });
-        Self { terms: terms.collect(), outputs: roots.iter().map(|&root| place(root)).collect() }
+        Self {
+            terms: terms.collect(),
+            outputs: roots.iter().map(|&root| place(root)).collect(),
+            samples: exprs.samples.clone(),
+        }
     }
 
     /// The value of each root. `work` is space that a caller may keep from call to call.
@@ -48,6 +55,7 @@ impl Evaluator {
                 Term::Unary(function, _) => function.apply(work[a as usize]),
                 Term::Binary(function, ..) => function.apply(work[a as usize], work[b as usize]),
                 Term::Select(select) => select.pick([a, b, c].map(|place| work[place as usize])),
+                Term::Sample(stretch, _) => self.samples[stretch.place(work[a as usize])],
                 Term::Floor(..) => floored_quotient(work[a as usize], work[b as usize]),
             };
             work.push(value);

@@ -245,8 +245,10 @@ impl<'a> Expander<'a> {
 
     fn call(&mut self, name: &Name, arguments: &[Formula]) -> Result<Expr> {
         let (functions, base) = (self.scope.functions.clone(), name.base.as_str());
-        let (own, builtin) = (functions.get(base), Builtin::named(base));
+        let tables = self.scope.tables.clone();
+        let (own, table, builtin) = (functions.get(base), tables.by_name.get(base), Builtin::named(base));
         let arity = match (own, builtin) {
+            _ if table.is_some() => Some(1),
             (Some(function), _) => Some(function.parameters.len()),
             (None, Some(builtin)) => Some(builtin.arity().unwrap_or(arguments.len().max(1))),
             (None, None) => (base == "if").then_some(3),
@@ -257,6 +259,11 @@ impl<'a> Expander<'a> {
             }
             self.all(arguments)?;
             return Ok(self.scope.exprs.symbol(Symbol::Time));
+        }
+        if let Some(table) = table {
+            return self
+                .expand(&arguments[0])
+                .map(|argument| table.apply(base, &mut self.scope.exprs, argument));
         }
         match (own, builtin) {
             (Some(function), _) => {

@@ -4,6 +4,7 @@
 use std::{
     collections::BTreeSet,
     hash::{Hash, Hasher},
+    sync::Arc,
 };
 
 use rustc_hash::FxHashMap;
@@ -11,7 +12,7 @@ use rustc_hash::FxHashMap;
 use crate::{
     Error, Result,
     base::limits,
-    ir::{Binary, Unary},
+    ir::{Binary, Stretch, Unary},
 };
 
 /// An expression in an [`Exprs`].
@@ -48,6 +49,8 @@ pub(crate) enum Term {
     Select(Select),
     /// The floor of the first over the second, such that the remainder has the second's sign.
     Floor(Expr, Expr),
+    /// An entry of the arena's samples. See [`Stretch::place`].
+    Sample(Stretch, Expr),
 }
 
 /// `yes` where the margin is positive, `no` where it is negative, and NaN where it is NaN. The
@@ -83,7 +86,7 @@ impl Term {
     pub(crate) fn operands(self) -> impl Iterator<Item = Expr> {
         match self {
             Self::Number(_) | Self::Symbol(_) => [None; 3],
-            Self::Neg(a) | Self::Unary(_, a) => [Some(a), None, None],
+            Self::Neg(a) | Self::Unary(_, a) | Self::Sample(_, a) => [Some(a), None, None],
             Self::Binary(_, a, b) | Self::Floor(a, b) => [Some(a), Some(b), None],
             Self::Select(Select { margin, yes, no, .. }) => [margin, yes, no].map(Some),
         }
@@ -97,18 +100,26 @@ pub(crate) struct Exprs {
     terms: Vec<Term>,
     known: FxHashMap<Term, Expr>,
     /// The calls that some expressions were lowered from, for messages.
-    pub(super) calls: FxHashMap<Expr, (&'static str, Vec<Expr>)>,
+    pub(super) calls: FxHashMap<Expr, (String, Vec<Expr>)>,
+    /// The numbers of the study's tables.
+    pub samples: Arc<Vec<f64>>,
 }
 
 impl Hash for Exprs {
     fn hash<H: Hasher>(&self, state: &mut H) {
         self.terms.hash(state);
+        state.write(bytemuck::cast_slice(&self.samples));
     }
 }
 
 impl Default for Exprs {
     fn default() -> Self {
-        let mut exprs = Self { terms: Vec::new(), known: FxHashMap::default(), calls: FxHashMap::default() };
+        let mut exprs = Self {
+            terms: Vec::new(),
+            known: FxHashMap::default(),
+            calls: FxHashMap::default(),
+            samples: Arc::default(),
+        };
         exprs.number(0.0);
         exprs
     }
@@ -236,6 +247,13 @@ impl Exprs {
         }
     }
 
+    pub(super) fn sample(&mut self, stretch: Stretch, index: Expr) -> Expr {
+        match self.constant(index) {
+            Some(index) => self.number(self.samples[stretch.place(index)]),
+            None => self.intern(Term::Sample(stretch, index)),
+        }
+    }
+
     /// `term` with each operand replaced by its `image`.
     pub(crate) fn rebuild(&mut self, term: Term, image: impl Fn(Expr) -> Expr) -> Expr {
         match term {
@@ -247,13 +265,14 @@ impl Exprs {
                 self.select(Select { margin: image(margin), yes: image(yes), no: image(no), ..old })
             }
             Term::Floor(a, b) => self.floor(image(a), image(b)),
+            Term::Sample(stretch, index) => self.sample(stretch, image(index)),
         }
     }
 
     /// Has `expr` printed as a call, unless it has folded into something simpler.
-    pub(super) fn note_call(&mut self, expr: Expr, name: &'static str, arguments: Vec<Expr>) {
+    pub(super) fn note_call(&mut self, expr: Expr, name: &str, arguments: Vec<Expr>) {
         if arguments.iter().all(|&argument| argument < expr) {
-            self.calls.entry(expr).or_insert((name, arguments));
+            self.calls.entry(expr).or_insert_with(|| (name.to_owned(), arguments));
         }
     }
 
@@ -320,6 +339,7 @@ impl<'a> Copier<'a> {
         target: &mut Exprs,
         replace: impl Fn(&mut Exprs, Symbol) -> Expr,
     ) -> Expr {
+        target.samples = self.source.samples.clone();
         let images = &self.images;
         let new = self
             .source

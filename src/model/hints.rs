@@ -205,7 +205,9 @@ pub(super) fn bad_call(name: &Name, arguments: &[Formula], arity: Option<usize>,
         (Some((_, help)), ..) => (*help).to_owned(),
         (_, Some(twin), _) => format!("did you mean `{twin}`?"),
         (.., [only]) if only.plain_name() == Some("t") => {
-            format!("write a state without (t), or define the function, as in {name}(t) = sin(t)")
+            format!(
+                "write a state without (t), or define the function, as in {name}(t) = sin(t) or under [tables.{name}]"
+            )
         }
         (.., [Formula { node: Node::Arithmetic(first, rest), .. }])
             if first.plain_name() == Some("t") && rest[0].0 == Binary::Sub =>

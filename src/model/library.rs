@@ -11,7 +11,7 @@ use super::{
     expr::{Expr, Exprs, Select},
     logic::Comparison,
 };
-use crate::ir::{Binary, Unary};
+use crate::ir::{Binary, Stretch, Unary};
 
 #[derive(Clone, Copy)]
 enum Form {
@@ -22,11 +22,11 @@ enum Form {
 }
 
 const LOWERED: [(&str, Form); 18] = [
-    ("heaviside", Form::One(|x| x.with(|e| e.compare(x.expr, Comparison::AtLeast, Expr::ZERO)))),
-    ("floor", Form::One(floor)),
-    ("ceil", Form::One(|x| -floor(-x))),
+    ("heaviside", Form::One(|x| x.compare(Comparison::AtLeast, 0.0))),
+    ("floor", Form::One(|x| x.floor())),
+    ("ceil", Form::One(|x| -(-x).floor())),
     ("round", Form::One(round)),
-    ("mod", Form::Two(|a, b| a - b * a.with(|e| e.floor(a.expr, b.expr)))),
+    ("mod", Form::Two(|a, b| a.remainder(b))),
     ("ln", Form::Unary(Unary::Log)),
     ("log10", Form::One(|x| x.constant().map_or_else(|| x.log() / LN_10, |value| x.number(value.log10())))),
     ("log2", Form::One(|x| x.constant().map_or_else(|| x.log() / LN_2, |value| x.number(value.log2())))),
@@ -80,34 +80,15 @@ impl Builtin {
             Form::Binary(function) => {
                 arguments[1..].iter().fold(arguments[0], |a, &b| exprs.binary(function, a, b))
             }
-            Form::One(lower) => self.lowered(exprs, arguments, |values| lower(values[0])),
-            Form::Two(lower) => self.lowered(exprs, arguments, |values| lower(values[0], values[1])),
+            Form::One(lower) => exprs.lower(self.name, arguments, |values| lower(values[0])),
+            Form::Two(lower) => exprs.lower(self.name, arguments, |values| lower(values[0], values[1])),
         }
     }
-
-    fn lowered(
-        self,
-        exprs: &mut Exprs,
-        arguments: &[Expr],
-        lower: impl for<'a> Fn(&[Value<'a>]) -> Value<'a>,
-    ) -> Expr {
-        let arena = RefCell::new(std::mem::take(exprs));
-        let values: Vec<_> = arguments.iter().map(|&expr| Value { arena: &arena, expr }).collect();
-        let result = lower(&values).expr;
-        *exprs = arena.into_inner();
-        exprs.note_call(result, self.name, arguments.to_vec());
-        result
-    }
-}
-
-fn floor(x: Value<'_>) -> Value<'_> {
-    let one = x.number(1.0);
-    x.with(|e| e.floor(x.expr, one.expr))
 }
 
 /// Halves go away from zero. Adding a half to the argument would round it.
 fn round(x: Value<'_>) -> Value<'_> {
-    x.odd(|size| -floor(-floor(size * 2.0) * 0.5))
+    x.odd(|size| -(-(size * 2.0).floor() * 0.5).floor())
 }
 
 fn factorial(n: i32) -> f64 {
@@ -188,7 +169,7 @@ fn erf(x: Value<'_>) -> Value<'_> {
 
 /// An expression with its arena, so that formulas can be written with operators.
 #[derive(Clone, Copy)]
-struct Value<'a> {
+pub(super) struct Value<'a> {
     arena: &'a RefCell<Exprs>,
     expr: Expr,
 }
@@ -198,7 +179,7 @@ impl Value<'_> {
         Self { expr: make(&mut self.arena.borrow_mut()), ..self }
     }
 
-    fn number(self, value: f64) -> Self {
+    pub(super) fn number(self, value: f64) -> Self {
         self.with(|e| e.number(value))
     }
 
@@ -222,12 +203,34 @@ impl Value<'_> {
         self.unary(Unary::Log)
     }
 
-    fn sqrt(self) -> Self {
+    pub(super) fn sqrt(self) -> Self {
         self.unary(Unary::Sqrt)
     }
 
+    pub(super) fn floor(self) -> Self {
+        let one = self.number(1.0);
+        self.with(|e| e.floor(self.expr, one.expr))
+    }
+
+    pub(super) fn remainder(self, divisor: Self) -> Self {
+        self - divisor * self.with(|e| e.floor(self.expr, divisor.expr))
+    }
+
+    pub(super) fn look_up(self, stretch: Stretch) -> Self {
+        self.with(|e| e.sample(stretch, self.expr))
+    }
+
+    pub(super) fn compare(self, comparison: Comparison, other: f64) -> Self {
+        let other = self.number(other);
+        self.with(|e| e.compare(self.expr, comparison, other.expr))
+    }
+
+    pub(super) fn choose(self, yes: Self, no: Self) -> Self {
+        self.with(|e| e.choose(self.expr, yes.expr, no.expr))
+    }
+
     /// `yes` where this is positive, and else `no`, which must carry any NaN on.
-    fn seam(self, yes: Self, no: Self) -> Self {
+    pub(super) fn seam(self, yes: Self, no: Self) -> Self {
         self.with(|e| e.seam(self.expr, yes.expr, no.expr))
     }
 
@@ -253,6 +256,21 @@ impl Value<'_> {
 }
 
 impl Exprs {
+    /// The call of `name`, which `formula` writes out.
+    pub(super) fn lower(
+        &mut self,
+        name: &str,
+        arguments: &[Expr],
+        formula: impl for<'a> Fn(&[Value<'a>]) -> Value<'a>,
+    ) -> Expr {
+        let arena = RefCell::new(std::mem::take(self));
+        let values: Vec<_> = arguments.iter().map(|&expr| Value { arena: &arena, expr }).collect();
+        let result = formula(&values).expr;
+        *self = arena.into_inner();
+        self.note_call(result, name, arguments.to_vec());
+        result
+    }
+
     /// A seamless select of `yes` where `margin` is positive.
     pub(super) fn seam(&mut self, margin: Expr, yes: Expr, no: Expr) -> Expr {
         self.select(Select { margin, inclusive: false, yes, no, seamless: true })

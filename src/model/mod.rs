@@ -18,8 +18,10 @@ mod print;
 mod reduction;
 mod scope;
 mod slope;
+mod spline;
 mod switch;
 mod syntax;
+mod table;
 #[cfg(test)]
 mod tests;
 mod token;
@@ -35,6 +37,7 @@ pub(crate) use self::{
     pattern::{Pattern, element_order},
     scope::{Indices, Scope},
     syntax::Formula,
+    table::Tables,
     token::{is_name, plain_primes},
 };
 use crate::{
@@ -52,6 +55,7 @@ pub(crate) struct Model {
     pub parameter_names: Vec<String>,
     /// One of these is zero where a mass matrix is singular.
     pub pivots: Vec<Expr>,
+    tables: std::sync::Arc<Tables>,
 }
 
 impl Model {

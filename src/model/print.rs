@@ -91,6 +91,7 @@ impl Printer<'_> {
                     (format!("if({test}, {}, {})", part(yes, Comparison), part(no, Comparison)), Atom)
                 }
             }
+            Term::Sample(_, index) => call("sample", &[index]),
             Term::Floor(a, b) if is(b, 1.0) => call("floor", &[a]),
             Term::Floor(a, b) => (format!("floor({}/{})", part(a, Product), part(b, Power)), Atom),
         }

@@ -70,7 +70,17 @@ impl Expansion {
         };
         let rates = states.iter().map(rate).collect();
         let names = parameters.iter().map(|(name, _)| (*name).to_owned()).collect();
-        Ok((Model { rates, states, parameters: parameters.len(), parameter_names: names, pivots }, scope))
+        Ok((
+            Model {
+                rates,
+                states,
+                parameters: parameters.len(),
+                parameter_names: names,
+                pivots,
+                tables: scope.tables.clone(),
+            },
+            scope,
+        ))
     }
 
     /// Each name must be a parameter or be defined by the equations, and not both.
@@ -173,7 +183,7 @@ fn is_singular(exprs: &Exprs, pivots: &[Expr], parameters: &[(&str, Option<f64>)
     // A mass that switches may be zero at these points and not in the run.
     let switches = |expr: Expr| match exprs.term(expr) {
         Term::Select(select) => !select.seamless,
-        Term::Floor(..) => true,
+        Term::Floor(..) | Term::Sample(..) => true,
         _ => false,
     };
     if exprs.reachable(pivots).into_iter().any(switches) {

@@ -8,6 +8,7 @@ use super::{
     expr::{Expr, Exprs, Symbol, Term},
     hints,
     syntax::Formula,
+    table::Tables,
 };
 use crate::{
     Error, Result,
@@ -51,6 +52,7 @@ pub(crate) struct Scope {
     pub exprs: Exprs,
     meanings: BTreeMap<String, Expr>,
     pub(super) functions: Functions,
+    pub(super) tables: Arc<Tables>,
     pub(super) indices: Indices,
     pub(super) stance: Stance,
     pub(super) mentions: Vec<Mention>,
@@ -73,17 +75,17 @@ impl Scope {
         }
     }
 
-    pub(super) fn with_functions(functions: Functions, stance: Stance) -> Self {
-        Self { functions, stance, ..Self::default() }
+    pub(super) fn with_functions(functions: Functions, tables: Arc<Tables>, stance: Stance) -> Self {
+        let mut exprs = Exprs::default();
+        exprs.samples = tables.samples.clone();
+        Self { exprs, functions, tables, stance, ..Self::default() }
     }
 
-    /// An empty scope that shares this one's functions and constants.
+    /// An empty scope that shares this one's functions, tables and constants.
     pub(super) fn sibling(&self, stance: Stance) -> Self {
         Self {
-            functions: self.functions.clone(),
             constants: self.constants.clone(),
-            stance,
-            ..Self::default()
+            ..Self::with_functions(self.functions.clone(), self.tables.clone(), stance)
         }
     }
 

@@ -79,7 +79,7 @@ impl Exprs {
         for expr in self.reachable(roots) {
             let glides = match self.term(expr) {
                 Term::Symbol(symbol) => !matches!(symbol, Symbol::Parameter(_)),
-                Term::Unary(Unary::Sign, _) | Term::Floor(..) => false,
+                Term::Unary(Unary::Sign, _) | Term::Floor(..) | Term::Sample(..) => false,
                 Term::Select(select) => gliding.contains(&select.yes) || gliding.contains(&select.no),
                 term => term.operands().any(|operand| gliding.contains(&operand)),
             };

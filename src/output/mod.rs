@@ -39,11 +39,14 @@ pub(crate) enum Format {
 
 impl Format {
     pub(crate) fn of(path: &Path, destination: &Destination, study: &Study) -> Result<Self> {
-        if study.input_file().is_some_and(|input| {
+        if study.input_files().iter().any(|input| {
             input.canonicalize().is_ok_and(|input| path.canonicalize().is_ok_and(|path| path == input))
         }) {
-            return Err(Error::input(format!("{} is the study's own file of members", path.display()))
-                .help("write the results elsewhere"));
+            return Err(Error::input(format!(
+                "{} is the study's own file of members or samples",
+                path.display()
+            ))
+            .help("write the results elsewhere"));
         }
         match extension(path).as_str() {
             "npz" => Ok(Self::Npz),

@@ -35,8 +35,8 @@ pub(crate) trait Origin: Debug + Send + Sync + std::panic::RefUnwindSafe {
     /// Adds to `hasher` all that the results depend on.
     fn digest(&self, hasher: &mut dyn Hasher);
 
-    /// The file of members, if there is one.
-    fn input_file(&self) -> Option<PathBuf>;
+    /// The files of members and of tables.
+    fn input_files(&self) -> Vec<PathBuf>;
 
     /// Adds the line that an error points at.
     fn quote(&self, error: Error) -> Error;
@@ -117,9 +117,9 @@ impl Study {
         Ok((self.problems().remove(0), prepare(self, 0..count, BackendLimits::default())?.batch))
     }
 
-    /// The file of members, if there is one.
-    pub(crate) fn input_file(&self) -> Option<PathBuf> {
-        self.contents.origin.input_file()
+    /// The files of members and of tables.
+    pub(crate) fn input_files(&self) -> Vec<PathBuf> {
+        self.contents.origin.input_files()
     }
 
     /// Whether the saved times are a Poincaré section.
@@ -160,16 +160,20 @@ impl Study {
         let mut hasher = xxhash_rust::xxh3::Xxh3::new();
         self.contents.origin.digest(&mut hasher);
         hasher.write_u64(self.ensemble().table.as_ref().map_or(0, |table| table.fingerprint));
+        hasher.write(bytemuck::cast_slice(&self.contents.system.exprs.samples));
         hasher.finish()
     }
 
     /// The term of the equations that has no value for a member at this time and state, if there is one.
     pub(crate) fn undefined_term(&self, member: u64, t: f64, y: &[f64]) -> Option<String> {
         let batch = prepare(self, member..member + 1, BackendLimits::default()).ok()?.batch;
-        let y = if t == batch.runs[0].start { batch.initial.row(0) } else { y };
+        // A failure is at the start of the step that failed. Under step control that step was tiny.
+        let run = &batch.runs[0];
+        let reach = if run.steps > 0 { 2.0 * run.step() } else { 1e-4 * (run.end - run.start) };
+        let y = if t == run.start { batch.initial.row(0) } else { y };
         let point = Point { t, y, parameters: batch.parameters.row(0), ..Point::default() };
         let system = &self.contents.system;
-        y.iter().all(|y| y.is_finite()).then(|| system.model.undefined_term(&system.exprs, point))?
+        y.iter().all(|y| y.is_finite()).then(|| system.model.undefined_term(&system.exprs, point, reach))?
     }
 
     /// Refuses the study if a fault of the first member is every member's.

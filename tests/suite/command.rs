@@ -250,6 +250,13 @@ mod examples {
     }
 
     #[test]
+    fn a_stiff_structure_feels_the_grounds_own_peak() {
+        // Each corner of the record starts a ringing of its change of slope over w, which is at most 50/126.
+        let peak = near(&run("spectrum", ""), "acceleration", &[("period", 0.05), ("zeta", 0.1)]);
+        assert!((peak - 3.1).abs() < 0.4, "{peak}");
+    }
+
+    #[test]
     fn the_network_locks_when_the_coupling_is_strong() {
         let ran = run("kuramoto", "");
         // Locked, r is the mean of sqrt(1 - (w/(K r))²).

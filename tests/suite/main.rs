@@ -26,5 +26,7 @@ mod saving;
 mod shaders;
 mod studies;
 mod support;
+#[cfg(feature = "cli")]
+mod tables;
 
 use inphase::{Adapter, Precision};

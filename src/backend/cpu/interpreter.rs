@@ -119,6 +119,7 @@ impl<T: Lane, const VECTORS: usize> Machine<T> for Interpreter<VECTORS> {
                         numbers: frame.numbers(),
                     });
                 }
+                Step::Gather(ref gathers) => frame.gather(gathers, &self.routine.shared),
                 Step::Rows(ref accesses) => rows(frame, accesses),
                 Step::Skip { to } if asking(frame) == 0 => next = to,
                 Step::Skip { .. } => {}

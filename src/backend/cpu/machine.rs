@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use super::{
     lane::Lane,
-    routine::{Budget, Cell, RowAccess},
+    routine::{Budget, Cell, Gather, RowAccess},
 };
 
 /// Does the accesses to saved rows, between the frame and wherever the rows are.
@@ -35,6 +35,17 @@ impl<T: Lane> Frame<T> {
     pub(super) fn zeroed(lanes: usize, numbers: usize) -> Self {
         let lines = (numbers * size_of::<T>()).div_ceil(size_of::<CacheLine>());
         Self { lines: vec![CacheLine([0; 64]); lines], lanes, lane: PhantomData }
+    }
+
+    pub(super) fn gather(&mut self, gathers: &[Gather], shared: &[f64]) {
+        let (lanes, numbers) = (self.lanes, self.numbers());
+        for gather in gathers {
+            let [index, value] = [gather.index, gather.value].map(|cell| cell as usize * lanes);
+            for lane in 0..lanes {
+                numbers[value + lane] =
+                    T::narrow(shared[gather.stretch.place(numbers[index + lane].widen())]);
+            }
+        }
     }
 
     /// Everything, aligned to 64 bytes.

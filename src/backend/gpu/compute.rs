@@ -42,6 +42,7 @@ pub(super) struct Gpu {
 pub(super) struct Pipeline {
     inner: wgpu::ComputePipeline,
     lanes: usize,
+    shared: Option<wgpu::BindGroup>,
 }
 
 pub(super) struct Buffers {
@@ -67,6 +68,33 @@ impl Gpu {
         self.device.checked(|| {
             self.device.queue.write_buffer(buffer, offset as u64, bytes);
             Ok(())
+        })
+    }
+
+    fn write_numbers(&self, buffer: &wgpu::Buffer, first: usize, values: &[f64]) -> Result<()> {
+        let write = |bytes: &[u8]| self.write(buffer, first * self.real_bytes(), bytes);
+        match self.dialect.precision {
+            Precision::F64 => write(bytemuck::cast_slice(values)),
+            Precision::Df32 => {
+                write(bytemuck::cast_slice(&values.iter().copied().map(library::pair).collect::<Vec<_>>()))
+            }
+            Precision::F32 => {
+                write(bytemuck::cast_slice(&values.iter().map(|&value| value as f32).collect::<Vec<_>>()))
+            }
+        }
+    }
+
+    /// Puts the numbers that all members share on the device.
+    fn share(&self, numbers: &[f64]) -> Result<wgpu::BindGroup> {
+        let (device, usage) = (&self.device, BufferUsages::STORAGE | BufferUsages::COPY_DST);
+        let buffer = device.checked(|| Ok(device.buffer(numbers.len() * self.real_bytes(), usage)))?;
+        self.write_numbers(&buffer, 0, numbers)?;
+        device.checked(|| {
+            Ok(device.device.create_bind_group(&wgpu::BindGroupDescriptor {
+                label: None,
+                layout: &device.shared_bindings,
+                entries: &[wgpu::BindGroupEntry { binding: 0, resource: buffer.as_entire_binding() }],
+            }))
         })
     }
 
@@ -130,9 +158,13 @@ impl Processor for Gpu {
             1
         };
         let lanes = 1 << room.clamp(1, self.dialect.lanes).ilog2();
-        let inner = self.device.pipeline(&Shader::new(kernel, Dialect { lanes, ..self.dialect })?)?;
+        let shared = Some(&kernel.program.shared).filter(|numbers| !numbers.is_empty());
+        let shared = shared.map(|numbers| self.share(numbers)).transpose()?;
+        let inner = self
+            .device
+            .pipeline(&Shader::new(kernel, Dialect { lanes, ..self.dialect })?, shared.is_some())?;
         // Some drivers compile at the first dispatch. One with no members keeps that out of the kernel's time.
-        let (pipeline, width) = (Pipeline { inner, lanes }, WORKGROUP * lanes);
+        let (pipeline, width) = (Pipeline { inner, lanes, shared }, WORKGROUP * lanes);
         let mut idle = self.allocate(Shape {
             width,
             real_slots: kernel.real_slots,
@@ -177,18 +209,7 @@ impl Processor for Gpu {
     }
 
     fn write_reals(&self, memory: &mut Buffers, area: Area, first_slot: usize, values: &[f64]) -> Result<()> {
-        let write = |bytes: &[u8]| {
-            self.write(&memory.reals[area as usize], first_slot * memory.width * self.real_bytes(), bytes)
-        };
-        match self.dialect.precision {
-            Precision::F64 => write(bytemuck::cast_slice(values)),
-            Precision::Df32 => {
-                write(bytemuck::cast_slice(&values.iter().copied().map(library::pair).collect::<Vec<_>>()))
-            }
-            Precision::F32 => {
-                write(bytemuck::cast_slice(&values.iter().map(|&value| value as f32).collect::<Vec<_>>()))
-            }
-        }
+        self.write_numbers(&memory.reals[area as usize], first_slot * memory.width, values)
     }
 
     fn write_counts(
@@ -236,6 +257,9 @@ impl Processor for Gpu {
                 encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
             pass.set_pipeline(&pipeline.inner);
             pass.set_bind_group(0, &memory.group, &[]);
+            if let Some(shared) = &pipeline.shared {
+                pass.set_bind_group(1, shared, &[]);
+            }
             pass.dispatch_workgroups((threads / WORKGROUP) as u32, 1, 1);
             drop(pass);
             let Some((stamps, resolved)) = &memory.clock else {

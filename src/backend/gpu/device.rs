@@ -19,6 +19,8 @@ pub(super) struct Device {
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
     pub bindings: wgpu::BindGroupLayout,
+    /// Of the numbers that all members share, for the kernels that have any.
+    pub shared_bindings: wgpu::BindGroupLayout,
     pub software: bool,
     pub llvmpipe: bool,
     /// The outcome of the self-test.
@@ -76,7 +78,12 @@ impl Device {
             label: None,
             entries: &[0, 1, 2, 3, 4].map(entry),
         });
+        let shared_bindings = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+            label: None,
+            entries: &[wgpu::BindGroupLayoutEntry { binding: 0, ..entry(1) }],
+        });
         Ok(Self {
+            shared_bindings,
             device,
             queue,
             bindings,
@@ -119,7 +126,7 @@ impl Device {
         })
     }
 
-    pub(super) fn pipeline(&self, shader: &Shader) -> Result<wgpu::ComputePipeline> {
+    pub(super) fn pipeline(&self, shader: &Shader, shares: bool) -> Result<wgpu::ComputePipeline> {
         self.checked(|| {
             let source = wgpu::ShaderModuleDescriptor {
                 label: None,
@@ -134,7 +141,8 @@ impl Device {
             let module = unsafe { self.device.create_shader_module_trusted(source, checks) };
             let layout = wgpu::PipelineLayoutDescriptor {
                 label: None,
-                bind_group_layouts: &[Some(&self.bindings)],
+                bind_group_layouts: &[Some(&self.bindings), Some(&self.shared_bindings)]
+                    [..1 + usize::from(shares)],
                 immediate_size: 0,
             };
             Ok(self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {

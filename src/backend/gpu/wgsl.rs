@@ -9,7 +9,7 @@ use super::{
 use crate::{
     Error, Precision, Result,
     base::limits,
-    ir::{Binary, Id, Kind, Loop, Op, Passes, Program, Statement, Unary},
+    ir::{Binary, Id, Kind, Loop, Op, Passes, Program, Statement, Stretch, Unary},
     kernel::{Kernel, layout::count},
 };
 
@@ -229,6 +229,10 @@ impl Emitter<'_> {
                     Op::LoadRow { slot, .. } => Self::gathered(
                         node.kind,
                         self.by_lane(&operands, |lane, x| row_cell(&x[0], slot, lane)),
+                    ),
+                    Op::Shared(Stretch { start, last }, _) => Self::gathered(
+                        node.kind,
+                        self.by_lane(&operands, |_, x| format!("shared_number({start}u, {last}u, {})", x[0])),
                     ),
                     _ => self.expression(op, node.kind, &operands),
                 };

@@ -13,7 +13,7 @@ use crate::{
     Error, Result, StudyBuilder,
     base::limits,
     input::{
-        table::{self, Wanted},
+        table::{self, Purpose, Wanted},
         value::{Data, Entry, Value},
     },
     model::{
@@ -295,19 +295,7 @@ fn read_table(
             Err(field.key_error(format!("`{}` describes a `file`, but there is none", field.key)))
         });
     };
-    let names = |key: &str| {
-        section.get(key).map(|field| field.each(|item| item.text().map(str::to_owned))).transpose()
-    };
-    let decimal = section.get("decimal").map(|field| match field.text()? {
-        mark @ ("." | ",") => Ok(mark == ","),
-        _ => Err(field.error("`decimal` must be \".\" or \",\"")),
-    });
-    let wanted = Wanted {
-        known: declared.known(),
-        columns: names("columns")?,
-        ignored: names("ignore")?.unwrap_or_default(),
-        decimal_comma: decimal.transpose()?,
-    };
+    let wanted = file_options(section, declared.known(), Purpose::Members)?;
     let table = if field.key == "file" {
         table::read(&builder.folder.join(field.text()?), &wanted, notes)
     } else {
@@ -317,10 +305,28 @@ fn read_table(
     table.map(Some).map_err(|error| error.at(field.value.span.clone()))
 }
 
+/// What `section` says about how to read its file, whose columns may have the `known` names.
+pub(super) fn file_options(section: &Section<'_>, known: Vec<String>, purpose: Purpose) -> Result<Wanted> {
+    let names = |key: &str| {
+        section.get(key).map(|field| field.each(|item| item.text().map(str::to_owned))).transpose()
+    };
+    let decimal = section.get("decimal").map(|field| match field.text()? {
+        mark @ ("." | ",") => Ok(mark == ","),
+        _ => Err(field.error("`decimal` must be \".\" or \",\"")),
+    });
+    Ok(Wanted {
+        known,
+        purpose,
+        columns: names("columns")?,
+        ignored: names("ignore")?.unwrap_or_default(),
+        decimal_comma: decimal.transpose()?,
+    })
+}
+
 /// The names in the expressions of all tables but those of the model and its inputs.
 fn mentioned_in_settings(document: &Value, survey: &mut Survey) -> Vec<String> {
     let mut names = Vec::new();
-    let skipped = ["model", "parameters", "initial", "ensemble", "plot", "methods"];
+    let skipped = ["model", "tables", "parameters", "initial", "ensemble", "plot", "methods"];
     let sections = document.entries().iter().filter(|entry| !skipped.contains(&entry.key.as_str()));
     let settings = sections
         .flat_map(|section| section.value.entries().iter().map(move |entry| (section.key.as_str(), entry)));
@@ -405,7 +411,7 @@ fn resolve(
     Ok((exprs, variables.into_iter().flatten().collect()))
 }
 
-fn numbers(field: Field<'_>, scope: &mut Scope) -> Result<Arc<[f64]>> {
+pub(super) fn numbers(field: Field<'_>, scope: &mut Scope) -> Result<Arc<[f64]>> {
     match &field.value.data {
         Data::Numbers(numbers) if !numbers.is_empty() => Ok(numbers.clone()),
         _ => Ok(field.each(|item| item.constant(scope))?.into()),

@@ -6,6 +6,7 @@ mod keys;
 mod output;
 mod plot;
 mod solve;
+mod tables;
 
 use std::sync::Arc;
 
@@ -31,8 +32,9 @@ use crate::{
 /// The version of the study file's format that this release reads.
 const FORMAT_VERSION: i64 = 1;
 
-const SECTIONS: [&str; 11] = [
+const SECTIONS: [&str; 12] = [
     "model",
+    "tables",
     "parameters",
     "initial",
     "ensemble",
@@ -136,7 +138,8 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
     let model_section =
         root.require("model", "[model] with equations = \"x'' = -x\"")?.section(&["equations"])?;
     let text = model_section.require("equations", "equations = \"x'' = -x\"")?;
-    let equations = text.inside(Equations::parse(text.text()?))?;
+    let mut equations = text.inside(Equations::parse(text.text()?))?;
+    equations.tables = Arc::new(tables::read(&root, &builder.folder, &equations, &mut notes)?);
     let solve = root.require("solve", "[solve] with a method, an end and steps")?.section(&SOLVE_KEYS)?;
     let output = root.optional("output", &output::OUTPUT_KEYS)?;
 

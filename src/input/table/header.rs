@@ -66,7 +66,86 @@ fn as_header(line: &Line, wanted: &Wanted) -> (usize, Vec<String>, u8) {
     readings.min_by_key(rank).unwrap_or_default()
 }
 
+/// Whether this is how a program heads the numbers of its rows.
+pub(super) fn is_index(heading: &str, is_first: bool) -> bool {
+    heading.is_empty() && is_first || heading.starts_with("Unnamed: ") || heading == "index"
+}
+
 pub(super) fn find(file: &str, lines: &[Line], wanted: &Wanted) -> Result<Header> {
+    let named = by_name(file, lines, wanted);
+    let has_all = |header: &Header| {
+        wanted
+            .known
+            .iter()
+            .all(|name| header.headings.iter().any(|heading| wanted.meaning(heading) == Some(name)))
+    };
+    if wanted.counts_by_place() && wanted.columns.is_none() && !named.as_ref().is_ok_and(has_all) {
+        return by_place(file, lines, wanted);
+    }
+    named
+}
+
+/// Gives the known names to the columns in their order, whatever they are headed with.
+fn by_place(file: &str, lines: &[Line], wanted: &Wanted) -> Result<Header> {
+    let mut first_row = lines
+        .iter()
+        .position(is_row_of_numbers)
+        .ok_or_else(|| Error::input(format!("{file} has no rows of numbers")).help(picking_help(wanted)))?;
+    let text = lines[first_row].text();
+    let reading = |separator: u8| {
+        let cells = cells(&text, separator);
+        cells.iter().all(|cell| number::parse(cell).is_some()).then_some((separator, cells.len()))
+    };
+    // `0,5` is one number or two.
+    let readings = SEPARATORS.into_iter().filter_map(reading);
+    let (separator, width) =
+        readings.min_by_key(|&(_, width)| width < wanted.known.len()).unwrap_or((b',', 1));
+    let split = |line: &Line| -> Vec<String> {
+        cells(line.text().trim_start_matches(['#', '%']), separator).into_iter().map(Into::into).collect()
+    };
+    // A row with a bad value is no title.
+    let is_data = |line: &Line| {
+        let cells = split(line);
+        !line.is_comment()
+            && cells.len() <= width
+            && cells.first().is_some_and(|cell| number::parse(cell).is_some())
+    };
+    first_row -= lines[..first_row].iter().rev().take_while(|line| is_data(line)).count();
+    let heads = |mut cells: Vec<String>| {
+        // R heads no index, and quotes it.
+        if cells.len() + 1 == width && text.starts_with('"') && width > wanted.known.len() {
+            cells.insert(0, String::new());
+        }
+        (cells.len() == width).then_some(cells)
+    };
+    let header = lines[..first_row].iter().map(split).find_map(heads);
+    let mut headings = header.unwrap_or_else(|| (1..=width).map(|column| column.to_string()).collect());
+    let is_used = |&column: &usize| {
+        !wanted.ignores(&headings[column])
+            && (width == wanted.known.len() || !is_index(&headings[column], column == 0))
+    };
+    let used: Vec<_> = (0..width).filter(is_used).collect();
+    if used.len() != wanted.known.len() {
+        let plural = if used.len() == 1 { "" } else { "s" };
+        let error = Error::input(format!(
+            "{file} has {} column{plural} of numbers, but {} are needed",
+            used.len(),
+            listing(&wanted.known)
+        ));
+        return Err(error.help(picking_help(wanted)));
+    }
+    used.into_iter().zip(&wanted.known).for_each(|(column, name)| headings[column].clone_from(name));
+    Ok(Header { headings, separator, first_row })
+}
+
+fn picking_help(wanted: &Wanted) -> String {
+    format!(
+        "under {}, pick columns by their headings, as in x = \"time\" and y = \"force\"; for values alone, give their `step`",
+        wanted.home()
+    )
+}
+
+fn by_name(file: &str, lines: &[Line], wanted: &Wanted) -> Result<Header> {
     let numbers_from = lines.iter().position(is_row_of_numbers).unwrap_or(lines.len());
     // A title may mention a name too, so the line with the most known and the fewest other cells wins.
     let candidates = lines[..numbers_from]
@@ -119,8 +198,11 @@ pub(super) fn find(file: &str, lines: &[Line], wanted: &Wanted) -> Result<Header
     else {
         let problem =
             if lines.is_empty() { "is empty" } else { "has no header that names a parameter or a state" };
-        return Err(Error::input(format!("{file} {problem}"))
-            .help("name the columns in its first row, or with columns = [\"w\", \"x\"] under [ensemble]"));
+        let help = format!(
+            "name the columns in its first row, or with columns = [\"w\", \"x\"] under {}",
+            wanted.home()
+        );
+        return Err(Error::input(format!("{file} {problem}")).help(help));
     };
     if let Some(line) = lines[..place].iter().find(|line| !line.is_comment() && numeric_share(line) > 0.5) {
         return Err(Error::input(format!("{file}, row {}: there are values before the header", line.number)));

@@ -1,4 +1,4 @@
-//! Reading the table of members from a file or from lists. It is checked and converted once.
+//! Reading a table of members or of samples from a file or from lists. It is checked and converted once.
 
 mod header;
 mod lines;
@@ -19,6 +19,16 @@ use crate::{
     study::members::{Filling, MemberTable},
 };
 
+pub(super) enum Purpose {
+    Members,
+    /// The samples of a function. If the study `picks` columns by name, the others are left out.
+    /// If not, columns count by their places unless they have the known names.
+    Samples {
+        table: String,
+        picks: bool,
+    },
+}
+
 /// What the study says about the table.
 pub(super) struct Wanted {
     /// The parameters and states that a column can be named after.
@@ -27,6 +37,7 @@ pub(super) struct Wanted {
     pub columns: Option<Vec<String>>,
     pub ignored: Vec<String>,
     pub decimal_comma: Option<bool>,
+    pub purpose: Purpose,
 }
 
 impl Wanted {
@@ -41,19 +52,36 @@ impl Wanted {
         })
     }
 
+    /// The part of the study in which the file's options go.
+    fn home(&self) -> String {
+        match &self.purpose {
+            Purpose::Members => "[ensemble]".to_owned(),
+            Purpose::Samples { table, .. } => format!("[tables.{table}]"),
+        }
+    }
+
+    fn counts_by_place(&self) -> bool {
+        matches!(self.purpose, Purpose::Samples { picks: false, .. })
+    }
+
+    fn ignores_unknown(&self) -> bool {
+        matches!(self.purpose, Purpose::Samples { picks: true, .. })
+    }
+
     fn ignores(&self, heading: &str) -> bool {
         self.ignored.iter().any(|ignored| ignored == heading)
     }
 
     fn unknown(&self, file: &str, column: usize, heading: &str) -> Error {
-        let error = Error::input(format!(
-            "{file}, column {}: `{heading}` is neither a parameter nor a state",
-            column + 1
-        ));
+        let fault = match self.purpose {
+            Purpose::Members => "is neither a parameter nor a state",
+            Purpose::Samples { .. } => "is neither `x` nor `y`",
+        };
+        let error = Error::input(format!("{file}, column {}: `{heading}` {fault}", column + 1));
         error.suggest(
             heading,
             self.known.iter().map(String::as_str),
-            format!("leave it out with ignore = [\"{heading}\"] under [ensemble]"),
+            format!("leave it out with ignore = [\"{heading}\"] under {}", self.home()),
         )
     }
 
@@ -62,6 +90,7 @@ impl Wanted {
         let meaning = |(column, heading): (usize, &String)| match self.meaning(heading) {
             _ if self.ignores(heading) => Ok(None),
             Some(name) => Ok(Some(name.to_owned())),
+            None if self.ignores_unknown() => Ok(None),
             None => Err(self.unknown(file, column, heading)),
         };
         headings.iter().enumerate().map(meaning).collect()

@@ -35,16 +35,17 @@ pub(super) fn read(path: &Path, mut reader: BufReader<File>, wanted: &Wanted) ->
             )));
         }
     };
-    let headings = wanted.columns.as_ref().ok_or_else(|| {
-        Error::input(format!("{file} has no names for its columns"))
-            .help("add columns = [\"w\", \"x\"] under [ensemble]")
-    })?;
+    let headings =
+        wanted.columns.as_ref().or(wanted.counts_by_place().then_some(&wanted.known)).ok_or_else(|| {
+            Error::input(format!("{file} has no names for its columns"))
+                .help(format!("add columns = [\"w\", \"x\"] under {}", wanted.home()))
+        })?;
     if headings.len() as u64 != width {
         return Err(Error::input(format!(
             "{file} has {rows} rows of {width} columns, but `columns` names {}",
             headings.len()
         ))
-        .help("give one member a row"));
+        .help("give each member or sample a row"));
     }
     let (start, length) = (
         reader.stream_position().map_err(unreadable)?,

@@ -79,14 +79,14 @@ impl Marks {
         Ok(number)
     }
 
-    pub(super) fn finish(self) -> Result<()> {
+    pub(super) fn finish(self, home: &str) -> Result<()> {
         match (self.doubt, self.settled) {
             (None, _) | (_, Some((true, _))) => Ok(()),
             (Some(doubt), _) => {
                 let error = Error::input(format!(
                     "{doubt} is ambiguous: its comma may be a decimal mark or separate thousands"
                 ));
-                Err(error.help("for a decimal mark, add decimal = \",\" under [ensemble]; otherwise save the file without separators of thousands"))
+                Err(error.help(format!("for a decimal mark, add decimal = \",\" under {home}; otherwise save the file without separators of thousands")))
             }
         }
     }

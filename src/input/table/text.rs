@@ -50,9 +50,7 @@ pub(super) fn read(
 
     let (mut uses, mut names) = (Vec::new(), Vec::new());
     for (column, heading) in headings.iter().enumerate() {
-        let is_index = heading.is_empty() && column == 0 && !unheaded
-            || heading.starts_with("Unnamed: ")
-            || heading == "index";
+        let is_index = header::is_index(heading, column == 0 && !unheaded);
         let resembles_a_name = wanted.known.iter().any(|known| known.eq_ignore_ascii_case(heading));
         uses.push(match wanted.meaning(heading) {
             _ if wanted.ignores(heading) => Use::Ignored,
@@ -60,6 +58,7 @@ pub(super) fn read(
                 names.push(name.to_owned());
                 Use::Value
             }
+            None if wanted.ignores_unknown() => Use::Ignored,
             None if is_index || column == 0 && !resembles_a_name && headings.len() > 1 => {
                 notes.push(format!(
                     "{file}: column {} (`{heading}`) was taken for an index and is not used",
@@ -135,6 +134,6 @@ pub(super) fn read(
         }
         table.push(&values)?;
     }
-    marks.finish()?;
+    marks.finish(&wanted.home())?;
     table.finish()
 }

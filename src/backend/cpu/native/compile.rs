@@ -103,7 +103,7 @@ impl Compiler {
         for (at, step) in steps.iter().enumerate() {
             match *step {
                 Step::Compute(ref block) => self.block(block),
-                Step::Rows(_) => self.pause(Code::Jmp_rel32_64, Pause::Rows(at)),
+                Step::Rows(_) | Step::Gather(_) => self.pause(Code::Jmp_rel32_64, Pause::Rows(at)),
                 Step::Skip { to } => {
                     self.test_condition();
                     self.assembler.jump(Code::Je_rel32_64, labels[to]);

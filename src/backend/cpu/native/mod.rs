@@ -123,11 +123,11 @@ impl<T: Lane, E: Executor> Machine<T> for Native<T, E> {
             match pause {
                 Pause::Finished => return,
                 Pause::Wrap(slot) => wrap_angles(&mut slots[slot as usize * self.width..][..self.width]),
-                Pause::Rows(step) => {
-                    if let Step::Rows(accesses) = &self.routine.steps[step] {
-                        rows(frame, accesses);
-                    }
-                }
+                Pause::Rows(step) => match &self.routine.steps[step] {
+                    Step::Rows(accesses) => rows(frame, accesses),
+                    Step::Gather(gathers) => frame.gather(gathers, &self.routine.shared),
+                    _ => {}
+                },
             }
             resume = next;
         }

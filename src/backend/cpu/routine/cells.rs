@@ -58,6 +58,9 @@ fn visit(step: &mut Step, mut visitor: impl FnMut(&mut Cell)) {
                     .for_each(&mut visitor);
             }
         }
+        Step::Gather(gathers) => {
+            gathers.iter_mut().flat_map(|gather| [&mut gather.index, &mut gather.value]).for_each(visitor);
+        }
         Step::Repeat { limit: Limit::Counter(cell), .. } => visitor(cell),
         Step::Skip { .. } | Step::Repeat { .. } => {}
     }

@@ -3,8 +3,8 @@
 use rustc_hash::FxHashSet;
 
 use super::{
-    Block, CONDITION, Cell, INTERRUPTED, Limit, MEMBER, Operand, Routine, RowAccess, Slots, Step, cells,
-    elementary,
+    Block, CONDITION, Cell, Gather, INTERRUPTED, Limit, MEMBER, Operand, Routine, RowAccess, Slots, Step,
+    cells, elementary,
     recorder::{Recorder, Value},
 };
 use crate::{
@@ -24,6 +24,7 @@ pub(in crate::backend::cpu) fn lower(program: &Program, precision: Precision, sl
         steps: Vec::new(),
         outputs: Vec::new(),
         stores: Vec::new(),
+        gathering: false,
         cells: fixed_cells,
     };
     lowering.statements(&program.body);
@@ -39,7 +40,7 @@ pub(in crate::backend::cpu) fn lower(program: &Program, precision: Precision, sl
         }
     }
     let cells = cells::share(&mut steps, fixed_cells, lowering.cells);
-    Routine { steps, constants: recorder.take_constants(), cells }
+    Routine { steps, constants: recorder.take_constants(), cells, shared: program.shared.clone() }
 }
 
 struct Lowering<'a> {
@@ -55,6 +56,8 @@ struct Lowering<'a> {
     /// Those of the block that is being recorded.
     outputs: Vec<(Cell, Operand)>,
     stores: Vec<(Cell, Id)>,
+    /// Whether a gather may join the one before, since no jump leads between them.
+    gathering: bool,
     cells: Cell,
 }
 
@@ -167,7 +170,9 @@ impl<'a> Lowering<'a> {
         });
 
         let top = self.steps.len();
+        self.gathering = false;
         self.statements(&inner.body);
+        self.gathering = false;
         for &[variable, _, next] in &inner.variables {
             let cell = self.cell(variable);
             self.assign(cell, next);
@@ -202,6 +207,18 @@ impl<'a> Lowering<'a> {
                 let value = self.new_cell();
                 self.kept[id.index()] = Some(value);
                 return Some(access(slot, self.cell(row), value, None));
+            }
+            Op::Shared(stretch, index) => {
+                let gather = Gather { stretch, index: self.cell(index), value: self.new_cell() };
+                self.kept[id.index()] = Some(gather.value);
+                let steps = self.steps.len();
+                self.end_block();
+                let follows = steps == self.steps.len();
+                match self.steps.last_mut() {
+                    Some(Step::Gather(gathers)) if follows && self.gathering => gathers.push(gather),
+                    _ => self.steps.push(Step::Gather(vec![gather])),
+                }
+                self.gathering = true;
             }
             Op::StoreRow { slot, row, value, only } => {
                 return Some(access(slot, self.cell(row), self.cell(value), Some(self.cell(only))));

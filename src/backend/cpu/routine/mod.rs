@@ -16,7 +16,7 @@ pub(super) use self::{
     elementary::wrap_angles,
     lower::lower,
 };
-use crate::ir::Kind;
+use crate::ir::{Kind, Stretch};
 
 pub(super) type Cell = u32;
 
@@ -71,10 +71,19 @@ pub(super) struct RowAccess {
     pub only: Option<Cell>,
 }
 
+/// Reads, for each lane, the shared number at that lane's index.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Gather {
+    pub stretch: Stretch,
+    pub index: Cell,
+    pub value: Cell,
+}
+
 #[derive(Debug)]
 pub(super) enum Step {
     Compute(Block),
     Rows(Vec<RowAccess>),
+    Gather(Vec<Gather>),
     /// Jumps ahead unless the condition holds in some lane.
     Skip {
         to: usize,
@@ -92,6 +101,7 @@ pub(super) struct Routine {
     /// Bit patterns.
     pub constants: Vec<u64>,
     pub cells: usize,
+    pub shared: std::sync::Arc<Vec<f64>>,
 }
 
 impl Routine {
