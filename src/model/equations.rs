@@ -8,8 +8,8 @@ use super::{
     library::Builtin,
     order::{dependency_groups, dependency_order},
     parser,
-    scope::{Function, Functions, Indices, Scope, Stance},
-    syntax::{Formula, Line, Name, Node},
+    scope::{Indices, Scope, Stance},
+    syntax::{Formula, Function, Functions, Line, Name, Node},
     table::Tables,
 };
 use crate::{Error, Result};

@@ -3,8 +3,7 @@
 
 use super::{
     library::Builtin,
-    scope::Functions,
-    syntax::{Formula, Name, Node, element_name, split_name},
+    syntax::{Formula, Functions, Name, Node, element_name, split_name},
     token::Token,
 };
 use crate::{
@@ -48,25 +47,6 @@ const FOREIGN_FUNCTIONS: [(&[&str], &str); 24] = [
     (&["delay", "lag"], NO_DELAY),
     (&["diff", "der", "deriv", "derivative", "dot", "ddot"], PRIMES),
 ];
-
-pub(super) fn character(c: char) -> &'static str {
-    match c {
-        '{' | '}' => "group terms with round brackets",
-        '|' => "write an absolute value as abs(x), and join conditions with `or`",
-        '&' => "join conditions with `and`",
-        '~' => "write `not`, or != for \"differs from\"",
-        '√' => "write a square root as sqrt(x)",
-        '∑' => SUM,
-        '"' | '`' | '´' | '‘' | '“' => PRIMES,
-        ';' => "put each equation on a line of its own",
-        '%' => "write a remainder as mod(x, 2); a comment starts with #",
-        '?' => CHOICE,
-        ':' | '…' => "write a range as 1..N, and a definition with a plain =",
-        '\\' => "an open bracket continues a line",
-        '.' => "write operators without a dot, functions without a module's name, and a range as 1..N",
-        _ => "an expression is made of numbers, names, + - * / ^ and round brackets",
-    }
-}
 
 fn is_function(name: &str) -> bool {
     Builtin::named(name).is_some()

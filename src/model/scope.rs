@@ -7,22 +7,13 @@ use rustc_hash::FxHashMap;
 use super::{
     expr::{Expr, Exprs, Symbol, Term},
     hints,
-    syntax::Formula,
+    syntax::{Formula, Functions},
     table::Tables,
 };
 use crate::{
     Error, Result,
     base::{error::Span, limits},
 };
-
-/// A function that the model defines.
-#[derive(Debug, Clone)]
-pub(super) struct Function {
-    pub parameters: Vec<String>,
-    pub body: Formula,
-}
-
-pub(super) type Functions = Arc<BTreeMap<String, Function>>;
 
 /// The value of each index that a key or a range has brought in, the innermost last.
 pub(crate) type Indices = Vec<(String, i64)>;

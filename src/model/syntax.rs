@@ -1,5 +1,7 @@
 //! The syntax tree. Its names are still unresolved, since a name may be used before its line.
 
+use std::{collections::BTreeMap, sync::Arc};
+
 use super::logic::Comparison;
 use crate::{base::error::Span, ir::Binary};
 
@@ -52,6 +54,15 @@ pub(super) struct Line {
     pub right: Formula,
     pub ranges: Vec<Range>,
 }
+
+/// A function that the model defines.
+#[derive(Debug, Clone)]
+pub(super) struct Function {
+    pub parameters: Vec<String>,
+    pub body: Formula,
+}
+
+pub(super) type Functions = Arc<BTreeMap<String, Function>>;
 
 impl Line {
     /// The name that is the whole left side, if one is.

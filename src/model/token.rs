@@ -8,7 +8,7 @@ use winnow::{
     token::{any, one_of, take_while},
 };
 
-use super::{hints, logic::Comparison};
+use super::logic::Comparison;
 use crate::{Error, Result, base::error::Span, ir::Binary};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -156,6 +156,24 @@ pub(super) fn tokens(text: &str, breaks: Breaks) -> Result<Vec<(Token<'_>, Span)
 }
 
 fn stray(c: char) -> Error {
-    Error::input(format!("unexpected character `{}` (U+{:04X})", c.escape_debug(), c as u32))
-        .help(hints::character(c))
+    Error::input(format!("unexpected character `{}` (U+{:04X})", c.escape_debug(), c as u32)).help(advice(c))
+}
+
+fn advice(c: char) -> &'static str {
+    match c {
+        '{' | '}' => "group terms with round brackets",
+        '|' => "write an absolute value as abs(x), and join conditions with `or`",
+        '&' => "join conditions with `and`",
+        '~' => "write `not`, or != for \"differs from\"",
+        '√' => "write a square root as sqrt(x)",
+        '∑' => "write a sum over a range as sum(x[j] for j in 1..N)",
+        '"' | '`' | '´' | '‘' | '“' => "write a derivative with apostrophes: x' or x''",
+        ';' => "put each equation on a line of its own",
+        '%' => "write a remainder as mod(x, 2); a comment starts with #",
+        '?' => "write a choice as if(condition, yes, no)",
+        ':' | '…' => "write a range as 1..N, and a definition with a plain =",
+        '\\' => "an open bracket continues a line",
+        '.' => "write operators without a dot, functions without a module's name, and a range as 1..N",
+        _ => "an expression is made of numbers, names, + - * / ^ and round brackets",
+    }
 }
