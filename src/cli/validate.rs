@@ -83,7 +83,7 @@ fn table(cells: &[Cell], all: bool) -> String {
 
 fn summary(validation: &Validation) -> String {
     let Validation { backend, device, precision, cells, .. } = validation;
-    let beyond = format!("differ by no more than rounding in {precision} can cause");
+    let beyond = format!("are beyond the reach of {precision}, so they confirm nothing");
     let lines = [
         (Verdict::Match, "agree with the print"),
         (Verdict::Erratum, "confirm an erratum"),

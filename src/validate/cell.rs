@@ -16,7 +16,7 @@ pub enum Verdict {
     Match,
     /// It agrees with the expected value, and the paper prints a wrong one.
     Erratum,
-    /// It differs, but by no more than the precision's rounding can cause.
+    /// It differs by no more than the precision's rounding can cause, or its tolerance is below that.
     BeyondPrecision,
     /// There is nothing to hold it to, or it was not computed.
     Unchecked,
