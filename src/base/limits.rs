@@ -20,6 +20,8 @@ pub(crate) const ROWS: u64 = 10_000_000;
 pub(crate) const STAGES: usize = 32;
 /// Terms in a model together with its derivatives.
 pub(crate) const TERMS: usize = 4_000_000;
+/// Terms of the shorthands whose derivatives the equations use, counted once for each prime.
+pub(crate) const DIFFERENTIATED_TERMS: usize = 500_000;
 /// Operations in a kernel; past this it is the reference's work.
 pub(crate) const KERNEL_OPERATIONS: usize = 2_000_000;
 /// Operations in a shader; past this a driver compiles for many minutes.

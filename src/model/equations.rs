@@ -42,7 +42,17 @@ impl Equations {
             lines.push(line);
         }
         refuse_recursion(&functions)?;
-        Ok(Self { lines, functions: Arc::new(functions), tables: Arc::default() })
+        let equations = Self { lines, functions: Arc::new(functions), tables: Arc::default() };
+        if let Some(name) =
+            equations.names().find(|name| name.primes > 0 && equations.has_function(&name.base))
+        {
+            let error = Error::input(format!("`{}` is a function, and takes no prime", name.base))
+                .at(name.span.clone());
+            return Err(error.help(
+                "write a variable without (t) everywhere, and a function's derivative as another function",
+            ));
+        }
+        Ok(equations)
     }
 
     pub(crate) fn has_function(&self, name: &str) -> bool {

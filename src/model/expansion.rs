@@ -5,7 +5,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{
     equations::{Equations, Survey},
     expr::{Copier, Expr, Exprs, Symbol},
-    hints,
     order::{assignment, dependency_groups, dependency_order},
     scope::{Scope, Stance},
     syntax::{split_name, with_primes},
@@ -131,9 +130,7 @@ impl Expansion {
         if let Some(orphan) = owners.iter().position(Option::is_none) {
             let (leaf, known) =
                 (&self.leaves[unknowns[orphan]], self.defined().into_iter().collect::<Vec<_>>());
-            return Err(
-                hints::unknown_name(&leaf.name(), &known, &self.blank.functions).at(leaf.span.clone())
-            );
+            return Err(self.blank.unknown_name(&leaf.name(), &known).at(leaf.span.clone()));
         }
         self.blocks = dependency_groups(holds.len(), |equation| {
             holds[equation].iter().filter_map(|&unknown| owners[unknown]).collect()
@@ -344,13 +341,15 @@ struct Ladder<'a> {
     leaves: &'a mut Vec<Leaf>,
     places: FxHashMap<(String, usize), usize>,
     primed: FxHashSet<String>,
+    /// Terms differentiated so far.
+    work: usize,
 }
 
 impl<'a> Ladder<'a> {
     fn new(leaves: &'a mut Vec<Leaf>) -> Self {
         let primed = || leaves.iter().enumerate().filter(|(_, leaf)| leaf.primes > 0);
         let places = primed().map(|(place, leaf)| ((leaf.element.clone(), leaf.primes), place)).collect();
-        Self { places, primed: primed().map(|(_, leaf)| leaf.element.clone()).collect(), leaves }
+        Self { places, primed: primed().map(|(_, leaf)| leaf.element.clone()).collect(), leaves, work: 0 }
     }
 
     /// The derivative in time of `value`, for the shorthand's leaf `wanted`.
@@ -364,12 +363,20 @@ impl<'a> Ladder<'a> {
             }
             _ => e.symbol(symbol),
         });
+        self.work += moving.len();
+        if self.work > limits::DIFFERENTIATED_TERMS {
+            let message = format!(
+                "the derivatives of shorthands pass the limit of {} terms",
+                limits::DIFFERENTIATED_TERMS
+            );
+            return Err(Error::input(message).at(span));
+        }
         if moving.switches(&[as_states]).iter().any(|switch| switch.jumps) {
             let error = Error::input(format!(
                 "`{}` is the derivative of something that may jump",
                 self.leaves[wanted].name()
             ));
-            return Err(error.at(span).help("write the derivative out as a shorthand of its own"));
+            return Err(error.at(span).help("give the derivative a shorthand or a table of its own"));
         }
         let mut above = FxHashMap::default();
         for leaf in leaves_under(exprs, &[value]) {

@@ -203,7 +203,7 @@ pub(super) fn bad_call(name: &Name, arguments: &[Formula], arity: Option<usize>,
 }
 
 /// For a whole name that is none of the `known` ones.
-pub(super) fn unknown_name(name: &str, known: &[&str], functions: &Functions) -> Error {
+pub(super) fn unknown_name(name: &str, known: &[&str], is_own_function: bool) -> Error {
     let (base, indices, primes) = split_name(name);
     let element = element_name(base, &indices);
     let error = Error::input(format!("unknown name `{name}`"));
@@ -247,7 +247,7 @@ pub(super) fn unknown_name(name: &str, known: &[&str], functions: &Functions) ->
     };
     let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
     match name {
-        _ if is_function(name) || functions.contains_key(name) => error.help(format!("a function needs brackets: {name}(x)")),
+        _ if is_function(name) || is_own_function => error.help(format!("a function needs brackets: {name}(x)")),
         "e" | "E" | "ℯ" => error.help("for Euler's number, write exp(x) in place of e^x; anything else needs a value under [parameters]"),
         "PI" | "Pi" | "M_PI" => error.help("write `pi`"),
         "i" | "j" | "I" | "im" => error.help(

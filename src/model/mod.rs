@@ -63,12 +63,21 @@ impl Model {
     pub(crate) fn jacobian(&self, exprs: &mut Exprs) -> Result<Vec<Expr>> {
         let n = self.rates.len();
         let mut jacobian = vec![Expr::ZERO; n * n];
+        let mut users = vec![Vec::new(); n];
         for (row, &rate) in self.rates.iter().enumerate() {
-            let symbols: Vec<_> = exprs.symbols(&[rate]).collect();
-            for by in symbols {
-                let Symbol::State(column) = by else { continue };
-                let seed = |e: &mut Exprs, symbol| e.number(f64::from(u8::from(symbol == by)));
-                jacobian[row * n + column as usize] = exprs.derivatives(&[rate], seed)?[0];
+            for symbol in exprs.symbols(&[rate]) {
+                if let Symbol::State(column) = symbol {
+                    users[column as usize].push(row);
+                }
+            }
+        }
+        // A column at a time, so that what its rows share is differentiated once.
+        for (column, rows) in users.iter().enumerate() {
+            let rates: Vec<_> = rows.iter().map(|&row| self.rates[row]).collect();
+            let seed =
+                |e: &mut Exprs, symbol| e.number(f64::from(u8::from(symbol == Symbol::State(column as u32))));
+            for (row, entry) in rows.iter().zip(exprs.derivatives(&rates, seed)?) {
+                jacobian[row * n + column] = entry;
             }
         }
         Ok(jacobian)

@@ -6,7 +6,7 @@ use super::{
     Evaluator, Model, Point,
     expansion::Expansion,
     expr::{Copier, Expr, Exprs, Symbol, Term},
-    hints, linear,
+    linear,
     scope::Scope,
     syntax::with_primes,
 };
@@ -108,7 +108,7 @@ impl Expansion {
         };
         let mut known: Vec<_> = defined.union(&given).copied().chain(["t"]).collect();
         known.sort_unstable();
-        Err(hints::unknown_name(&leaf.name(), &known, &self.blank.functions).at(leaf.span.clone()))
+        Err(self.blank.unknown_name(&leaf.name(), &known).at(leaf.span.clone()))
     }
 
     fn unknowns(&self, block: &[usize]) -> String {

@@ -135,6 +135,14 @@ impl Scope {
         self.exprs.constant(self.fixed[&root]?)
     }
 
+    pub(super) fn unknown_name(&self, name: &str, known: &[&str]) -> Error {
+        hints::unknown_name(
+            name,
+            known,
+            self.functions.contains_key(name) || self.tables.by_name.contains_key(name),
+        )
+    }
+
     /// The meaning of a whole name, such as `x[3]'`.
     pub(super) fn look_up(&mut self, name: &str, span: &Span) -> Result<Expr> {
         if let Some(meaning) = self.meaning(name) {
@@ -145,7 +153,7 @@ impl Scope {
         }
         if self.stance == Stance::Closed {
             let known: Vec<_> = self.meanings.keys().map(String::as_str).collect();
-            return Err(hints::unknown_name(name, &known, &self.functions).at(span.clone()));
+            return Err(self.unknown_name(name, &known).at(span.clone()));
         }
         self.elements += usize::from(name.contains('['));
         if self.elements > limits::ELEMENTS {

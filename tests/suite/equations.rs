@@ -76,6 +76,7 @@ fn faults_are_named_with_a_remedy() {
         ("x'' = -x\n2*x'' = 1", &["one too many"]),
         ("x'' = -x + u'\nu = heaviside(t - 1)", &["may jump"]),
         ("x'' = f(x)\nf(u) = g(u)\ng(u) = 1 + f(u)", &["in terms of itself", "recursion"]),
+        ("x'' = -x\nx(t) = 3", &["is a function, and takes no prime"]),
         ("x'' = f(x, 1)\nf(u) = u", &["takes 1 argument, not 2"]),
         ("x'' = f(x)\nf(u) = u'", &["takes no prime"]),
         ("x'' = -x\nsin(u) = u", &["built in"]),
@@ -480,4 +481,6 @@ fn what_would_expand_without_end_is_refused() {
     assert!(tower("f(u) + f(u)", 100).is_ok());
     refused(tower("f(f(u))", 100), &["passes the limit"]);
     refused(tower("f(u)", 5000), &["too deep"]);
+    let derivative = released(&format!("a = exp(sin(t))*tan(t)\nx'' = a{}", "'".repeat(250)));
+    refused(derivative.method("midpoint").end(1).steps(1).build(), &["pass the limit"]);
 }

@@ -134,6 +134,20 @@ proptest! {
     }
 
     #[test]
+    fn no_file_of_samples_causes_a_panic(
+        bytes in mangled("A title\n,t,\"a\"\n0,0,2\n1,\"0.5\",4D0\n2,0.75,1\n3,2,-1\n".into(), PIECES),
+        interpolation in select(vec!["linear", "cubic", "hold"]),
+        outside in select(vec!["hold", "zero", "periodic"]),
+    ) {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(file.path(), bytes).unwrap();
+        let table = Value::table([("file", file.path().to_str().unwrap()), ("interpolation", interpolation), ("outside", outside)]);
+        let study = released("x'' = f(x)").with(&["tables", "f"], table).method("midpoint").end(1).steps(2);
+        let ran = study.build().and_then(|study| Device::Reference.runner(&study).run());
+        prop_assert!(ran.map_or_else(|error| !error.to_string().is_empty(), |results| results.len() == 1));
+    }
+
+    #[test]
     fn no_file_of_members_causes_a_panic(
         (bytes, options) in prop_oneof![
             (mangled("A title\n,w,\"x\"\n0,1.5,2\n1,\"3\",4D0\n".into(), PIECES), Just("")),

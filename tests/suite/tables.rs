@@ -219,4 +219,5 @@ fn faults_of_a_table_are_named() {
     refused(probe(&[1.0]).table("sin", &X, &Y).build(), &["cannot be the name of a table"]);
     refused(with(probe(&[1.0]).table("f", &X, &Y), "quintic", "hold").build(), &["`cubic`"]);
     refused(probe(&[1.0]).table("f", &X, &Y).initial("x", "f(1, 2)").build(), &["takes 1 argument"]);
+    refused(probe(&[1.0]).table("f", &X, &Y).initial("x", "2*f").build(), &["needs brackets"]);
 }
