@@ -10,7 +10,6 @@ use super::{
     assembler::{Argument, Assembler, Label, Place, Slot},
     isa::Isa,
     registers::{self, Instruction},
-    schedule,
 };
 use crate::{
     Precision,
@@ -170,7 +169,8 @@ impl Compiler {
         self.assembler.jump(Code::Jns_rel32_64, top);
     }
 
-    /// The block for all vectors in lockstep, with slots for its cells and constants.
+    /// The block for all vectors in lockstep, with slots for its cells and constants. The order is
+    /// otherwise the graph's: the processor reorders well enough by itself.
     fn widened(&self, block: &Block) -> Block {
         let of = |vector: u32| {
             move |operand| match operand {
@@ -191,7 +191,7 @@ impl Compiler {
 
     fn block(&mut self, block: &Block) {
         let (registers, mut code) = (self.isa.registers(), Vec::new());
-        let block = schedule::scheduled(&self.widened(block), registers);
+        let block = self.widened(block);
         let slots = registers::allocate(&block, registers, self.first_saved + registers as Slot, &mut code);
         self.slots = self.slots.max(slots);
         for instruction in code {

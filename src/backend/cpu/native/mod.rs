@@ -4,10 +4,10 @@ mod assembler;
 mod compile;
 #[cfg(test)]
 mod emulator;
+mod in_flight;
 mod isa;
 mod opcodes;
 mod registers;
-mod schedule;
 mod self_test;
 
 use std::{io, sync::Arc};
@@ -17,24 +17,12 @@ use memmap2::{Mmap, MmapMut};
 use self::compile::{Compiled, Pause};
 #[cfg(test)]
 pub(super) use self::emulator::Emulator;
-pub(super) use self::{isa::Isa, self_test::passes_self_test};
+pub(super) use self::{in_flight::vectors_in_flight, isa::Isa, self_test::passes_self_test};
 use super::{
     lane::Lane,
     machine::{Frame, Machine, Rows},
     routine::{Budget, Routine, Step, wrap_angles},
 };
-
-/// How many vectors should go through the routine side by side, so that each fills the time for
-/// which the others wait.
-pub(super) fn vectors_in_flight(routine: &Routine) -> usize {
-    let (hot, _) = routine.hot_and_cold();
-    let (work, latency) = hot
-        .iter()
-        .map(|block| schedule::work_and_latency(block))
-        .fold((1, 0), |sums, block| (sums.0 + block.0, sums.1 + block.1));
-    let nodes: usize = hot.iter().map(|block| block.nodes.len()).sum();
-    ((2 * latency).div_ceil(work) as usize).min(4).min(4000 / nodes.max(1)).max(1)
-}
 
 /// What executes machine code: the processor, or in tests an emulator.
 pub(super) trait Executor: Send + Sync + Sized {

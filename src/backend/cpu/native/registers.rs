@@ -16,6 +16,8 @@ pub(super) enum Instruction {
 }
 
 const NEVER: u32 = u32::MAX;
+/// A value that is used again within this many actions is better in a register than read twice.
+const SOON: u32 = 2;
 
 #[derive(Debug, Clone, Copy, Default)]
 struct Value {
@@ -101,7 +103,7 @@ impl Allocator<'_> {
     /// How little it costs to give up a value's register. One that must be stored first costs more.
     fn dispensability(&self, value: usize) -> u64 {
         let Value { home, next_use, .. } = self.values[value];
-        u64::from(next_use - self.now) * if home.is_some() { 3 } else { 1 }
+        u64::from(next_use - self.now) * if home.is_some() { 2 } else { 1 }
     }
 
     /// The best of the `candidates` to overwrite: a free one, or else the most dispensable.
@@ -176,7 +178,7 @@ impl Allocator<'_> {
                 self.values[value].home.is_some() && self.values[value].next_use - self.now > 8 * wait
             })
         };
-        wait <= 1 && self.registers.iter().any(is_spare)
+        wait <= SOON && self.registers.iter().any(is_spare)
     }
 
     fn compute(&mut self, node: usize, operation: Operation, uses: &[Use]) {
@@ -213,7 +215,7 @@ impl Allocator<'_> {
             let Value { home, next_use, .. } =
                 self.values[self.registers[usize::from(own)].expect("it holds an operand")];
             // A copy costs as much as a load.
-            let is_cheap = next_use == NEVER || home.is_some() && next_use - self.now > 2;
+            let is_cheap = next_use == NEVER || home.is_some() && next_use - self.now > SOON;
             if is_cheap { own } else { self.cheapest([other, own].into_iter()) }
         };
         self.occupy(result, node);

@@ -109,7 +109,7 @@ pub(in crate::backend::cpu) enum Action {
 
 impl Block {
     /// Only these nodes, in this order.
-    pub(in crate::backend::cpu) fn reordered(&self, order: &[u32]) -> Self {
+    fn keeping(&self, order: &[u32]) -> Self {
         let mut places = vec![u32::MAX; self.nodes.len()];
         order.iter().zip(0..).for_each(|(&node, place)| places[node as usize] = place);
         let moved = |operand| match operand {
@@ -135,7 +135,7 @@ impl Block {
                 node.sources().for_each(|source| live[source] = true);
             }
         }
-        self.reordered(&(0..self.nodes.len() as u32).filter(|&node| live[node as usize]).collect::<Vec<_>>())
+        self.keeping(&(0..self.nodes.len() as u32).filter(|&node| live[node as usize]).collect::<Vec<_>>())
     }
 
     /// The nodes in order, with each output written as soon as its cell's old value is done with.
