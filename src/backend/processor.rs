@@ -42,7 +42,16 @@ pub(super) struct Bounds {
     pub speed: f64,
 }
 
-/// Values travel slot by slot, each slot [`Shape::width`] long.
+/// The host shares work among its cores in parts of about this many values. Fewer are not worth
+/// waking a core for.
+const PART: usize = 1 << 14;
+
+/// The members in such a part, if each has this many values.
+pub(super) fn members_in_a_part(values: usize) -> usize {
+    PART.div_ceil(values.max(1))
+}
+
+/// Values travel member by member: the same slots of each of the [`Shape::width`] members.
 pub(super) trait Processor: Send + Sync {
     type Code: Send + Sync;
     type Memory;

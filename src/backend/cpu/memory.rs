@@ -2,14 +2,17 @@
 
 use std::ops::Range;
 
+use bytemuck::Pod;
+use rayon::prelude::*;
+
 use super::{lane::Lane, routine::Slots};
 use crate::{
-    backend::processor::{Area, Shape},
+    backend::processor::{Area, Shape, members_in_a_part},
     ir::Kind,
     kernel::layout::count,
 };
 
-/// The form of a member's record: its own slots, then those of each saved row.
+/// The form of a member's record: its own counts and reals, then those of all its saved rows.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Record {
     pub own: Slots,
@@ -22,15 +25,11 @@ impl Record {
         self.own.len() + self.rows * self.row.len()
     }
 
-    pub(super) fn place_in_row(self, row: usize, kind: Kind, slot: usize) -> usize {
-        self.own.len() + row * self.row.len() + self.row.place(kind, slot)
-    }
-
-    fn place(self, area: Area, kind: Kind, slot: usize) -> usize {
-        let in_row = if kind == Kind::Real { self.row.reals } else { self.row.counts };
+    pub(super) fn place(self, area: Area, kind: Kind, slot: usize) -> usize {
+        let rows = Slots { counts: self.rows * self.row.counts, reals: self.rows * self.row.reals };
         match area {
             Area::State => self.own.place(kind, slot),
-            Area::Rows => self.place_in_row(slot / in_row, kind, slot % in_row),
+            Area::Rows => self.own.len() + rows.place(kind, slot),
         }
     }
 }
@@ -55,39 +54,35 @@ impl<T: Lane> Memory<T> {
         self.numbers.len() / self.record.len()
     }
 
-    pub(super) fn write<V: Copy>(
+    pub(super) fn write<V: Copy + Sync>(
         &mut self,
         area: Area,
         kind: Kind,
         first_slot: usize,
         values: &[V],
-        convert: impl Fn(V) -> T,
+        convert: impl Fn(V) -> T + Sync,
     ) {
-        let members = self.members();
-        let slots = first_slot..first_slot + values.len() / members;
-        let places: Vec<_> = slots.map(|slot| self.record.place(area, kind, slot)).collect();
-        for (member, record) in self.numbers.chunks_mut(self.record.len()).enumerate() {
-            for (slot, &place) in places.iter().enumerate() {
-                record[place] = convert(values[slot * members + member]);
-            }
-        }
+        let (first, slots, length) =
+            (self.record.place(area, kind, first_slot), values.len() / self.members(), self.record.len());
+        let members = self.numbers.par_chunks_mut(length).zip(values.par_chunks(slots.max(1)));
+        members.with_min_len(members_in_a_part(slots)).for_each(|(record, values)| {
+            record[first..].iter_mut().zip(values).for_each(|(number, &value)| *number = convert(value));
+        });
     }
 
-    pub(super) fn read<V: Copy + Default>(
+    pub(super) fn read<V: Pod + Send>(
         &self,
         area: Area,
         kind: Kind,
         slots: Range<usize>,
-        convert: impl Fn(T) -> V,
+        convert: impl Fn(T) -> V + Sync,
     ) -> Vec<V> {
-        let members = self.members();
-        let places: Vec<_> = slots.map(|slot| self.record.place(area, kind, slot)).collect();
-        let mut values = vec![V::default(); places.len() * members];
-        for (member, record) in self.numbers.chunks(self.record.len()).enumerate() {
-            for (slot, &place) in places.iter().enumerate() {
-                values[slot * members + member] = convert(record[place]);
-            }
-        }
+        let (first, slots) = (self.record.place(area, kind, slots.start), slots.len());
+        let mut values = bytemuck::zeroed_vec(slots * self.members());
+        let members = self.numbers.par_chunks(self.record.len()).zip(values.par_chunks_mut(slots.max(1)));
+        members.with_min_len(members_in_a_part(slots)).for_each(|(record, values)| {
+            values.iter_mut().zip(&record[first..]).for_each(|(value, &number)| *value = convert(number));
+        });
         values
     }
 }

@@ -15,6 +15,8 @@ use super::{
     routine::{Budget, Cell, INTERRUPTED, MEMBER, Routine, RowAccess},
 };
 use crate::{
+    backend::processor::{Area, members_in_a_part},
+    ir::Kind,
     kernel::layout::{self, count},
     problem::Status,
 };
@@ -55,11 +57,12 @@ impl<T: Lane> Code<T> {
     /// Gives every member at least one pass, and about `budget` if it asks for them.
     pub(super) fn dispatch(&self, memory: &mut Memory<T>, budget: u32) {
         let (form, narrow) = (memory.record, self.narrow.lanes());
-        let mut waiting = 0;
-        for record in memory.numbers.chunks_mut(form.len()) {
+        let count_slice = |record: &mut [T]| {
             record[count::SLICES] = T::holding(record[count::SLICES].count().wrapping_add(1).into());
-            waiting += usize::from(has_work(form, record));
-        }
+            usize::from(has_work(form, record))
+        };
+        let records = memory.numbers.par_chunks_mut(form.len());
+        let waiting: usize = records.with_min_len(members_in_a_part(count::SLOTS)).map(count_slice).sum();
         let cores = rayon::current_num_threads().min(waiting.div_ceil(narrow));
         let wide = self.wide.as_deref().filter(|_| waiting > cores * narrow);
         let queue = Mutex::new(&mut memory.numbers[..]);
@@ -187,9 +190,11 @@ fn access_rows<T: Lane>(
     tasks: &mut [Option<Task<'_, T>>],
 ) {
     let (lanes, numbers) = (tasks.len(), frame.numbers());
+    let first = form.place(Area::Rows, access.kind, access.slot);
+    let stride = if access.kind == Kind::Real { form.row.reals } else { form.row.counts };
     for (lane, task) in tasks.iter_mut().enumerate() {
         let at = |cell: Cell| cell as usize * lanes + lane;
-        let place = form.place_in_row(numbers[at(access.row)].count() as usize, access.kind, access.slot);
+        let place = first + numbers[at(access.row)].count() as usize * stride;
         match (access.only, task) {
             (None, Some(task)) => numbers[at(access.value)] = task.record[place],
             (None, None) => numbers[at(access.value)] = T::zero(),

@@ -1,6 +1,7 @@
 //! Running a batch on a processor, as slices of steps that are short enough for any watchdog and
 //! for the software driver's loop limit. State stays on the processor between slices.
 
+mod census;
 mod rows;
 #[cfg(test)]
 pub(super) mod tests;
@@ -13,18 +14,21 @@ use std::{
 
 use rustc_hash::FxHashMap;
 
-use self::rows::RowExchange;
+use self::{
+    census::{Census, dropped},
+    rows::RowExchange,
+};
 use super::{
     Engine, Monitor, Sizing,
-    processor::{Area, Processor, Shape},
+    processor::{Processor, Shape},
 };
 use crate::{
-    Error, Result,
+    Result,
     kernel::{
         Kernel, Role,
-        layout::{self, Layout, count},
+        layout::{Layout, count},
     },
-    problem::{Batch, Outcome, Problem, Run, Saving},
+    problem::{Batch, Outcome, Problem, Saving},
 };
 
 /// Compiled kernels that are kept for later runs.
@@ -35,8 +39,9 @@ pub(super) struct Dispatcher<P: Processor> {
     cache: Mutex<Cache<P>>,
 }
 
-/// By the problem's fingerprint and the kernel's role.
-type Cache<P> = FxHashMap<(u128, Role), Arc<Compiled<P>>>;
+/// The problem's fingerprint and the kernel's role.
+type Key = (u128, Role);
+type Cache<P> = FxHashMap<Key, Arc<Compiled<P>>>;
 
 struct Compiled<P: Processor> {
     code: P::Code,
@@ -46,50 +51,17 @@ struct Compiled<P: Processor> {
     longest: u32,
 }
 
-/// Every member's counts after a slice.
-struct Census {
-    counts: Vec<u32>,
-    width: usize,
-    members: usize,
-}
-
-impl Census {
-    fn slot(&self, slot: usize) -> &[u32] {
-        &self.counts[(slot - count::STATE) * self.width..][..self.members]
-    }
-
-    fn waiting(&self) -> Option<Role> {
-        Role::ALL.into_iter().find(|role| self.slot(count::STATE).contains(&(role.phase() as u32)))
-    }
-
-    /// Changes whenever any member gets anywhere.
-    fn signature(&self) -> u64 {
-        self.counts[..(count::SLICES - count::STATE) * self.width].iter().map(|&count| u64::from(count)).sum()
-    }
-
-    /// Members finished, with a share for those under way at a fixed step.
-    fn progress(&self, batch: &Batch) -> f64 {
-        let members = self.slot(count::STATE).iter().zip(self.slot(count::STEPS)).zip(&batch.runs);
-        let share = |((&state, &steps), run): ((&u32, &u32), &Run)| match layout::status(state) {
-            Some(_) => 1.0,
-            None => f64::from(steps.min(run.steps)) / f64::from(run.steps.max(1)),
-        };
-        members.map(share).sum()
-    }
-}
-
-fn dropped(what: &str) -> Error {
-    Error::run(format!("the device did not finish its work, so its results were discarded: {what}"))
-        .help("a watchdog may have reset it; try again, or use the `cpu` back end")
-}
-
 impl<P: Processor> Dispatcher<P> {
     pub(super) fn new(processor: P) -> Self {
         Self { processor, cache: Mutex::default() }
     }
 
-    fn compiled(&self, problem: &Problem, role: Role, monitor: &Monitor) -> Result<Arc<Compiled<P>>> {
-        let key = (problem.fingerprint(), role);
+    fn compiled(
+        &self,
+        problem: &Problem,
+        key @ (_, role): Key,
+        monitor: &Monitor,
+    ) -> Result<Arc<Compiled<P>>> {
         let cache = || self.cache.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(compiled) = cache().get(&key) {
             return Ok(compiled.clone());
@@ -126,8 +98,10 @@ impl<P: Processor> Dispatcher<P> {
 
 impl<P: Processor> Engine for Dispatcher<P> {
     fn sizing(&self, problem: &Problem, monitor: &Monitor) -> Result<Sizing> {
-        let (bounds, first) =
-            (self.processor.bounds(), self.compiled(problem, Role::first(problem), monitor)?);
+        let (bounds, first) = (
+            self.processor.bounds(),
+            self.compiled(problem, (problem.fingerprint(), Role::first(problem)), monitor)?,
+        );
         let fitting = bounds.reals / first.real_slots.max(count::SLOTS) / bounds.granule * bounds.granule;
         Ok(Sizing { least: bounds.saturation, most: fitting.min(bounds.members).max(bounds.granule) })
     }
@@ -136,8 +110,8 @@ impl<P: Processor> Engine for Dispatcher<P> {
         let (processor, bounds, layout) = (&self.processor, self.processor.bounds(), Layout::of(problem));
         let (members, done_before) = (batch.runs.len(), monitor.members_done());
         let width = members.next_multiple_of(bounds.granule);
-        let mut role = Role::first(problem);
-        let real_slots = self.compiled(problem, role, monitor)?.real_slots;
+        let (fingerprint, mut role) = (problem.fingerprint(), Role::first(problem));
+        let real_slots = self.compiled(problem, (fingerprint, role), monitor)?.real_slots;
         let shape = Shape {
             width,
             real_slots,
@@ -149,7 +123,7 @@ impl<P: Processor> Engine for Dispatcher<P> {
             |timings| &mut timings.transfer,
             || {
                 let mut memory = processor.allocate(shape)?;
-                transfer::upload(processor, &mut memory, shape, problem, batch)?;
+                transfer::upload(processor, &mut memory, shape, problem, layout, batch)?;
                 rows.offer(processor, &mut memory)?;
                 Ok(memory)
             },
@@ -158,7 +132,7 @@ impl<P: Processor> Engine for Dispatcher<P> {
         let (mut budgets, mut slices, mut signature) = (FxHashMap::default(), 0u32, None);
         loop {
             monitor.check()?;
-            let kernel = self.compiled(problem, role, monitor)?;
+            let kernel = self.compiled(problem, (fingerprint, role), monitor)?;
             // Only the pace depends on the clock: results are the same for any slices.
             let work = (width.max(bounds.saturation) * kernel.cost.max(1)) as f64;
             let budget: &mut f64 =
@@ -174,16 +148,10 @@ impl<P: Processor> Engine for Dispatcher<P> {
                 timings.device = by_device.map(|time| time + timings.device.unwrap_or_default());
             });
 
-            let counts = monitor.time(
-                |timings| &mut timings.transfer,
-                || processor.read_counts(&memory, Area::State, count::STATE..count::SLOTS),
-            )?;
-            let mut census = Census { counts, width, members };
-            if let Some(member) = census.slot(count::SLICES).iter().position(|&seen| seen != slices) {
-                return Err(dropped(&format!("member {member} of a batch missed a slice of steps")));
-            }
+            let census = monitor
+                .time(|timings| &mut timings.transfer, || Census::take(processor, &memory, batch, slices))?;
             let moved = signature.replace(census.signature()) != signature;
-            monitor.set_members_done(done_before + census.progress(batch));
+            monitor.set_members_done(done_before + census.progress());
             let waiting = census.waiting();
             if waiting.is_some() && !moved {
                 return Err(dropped("a slice took no step"));
@@ -193,12 +161,12 @@ impl<P: Processor> Engine for Dispatcher<P> {
             if finished || rows.is_full(&census) {
                 monitor.time(
                     |timings| &mut timings.transfer,
-                    || rows.collect(processor, &mut memory, &mut census),
+                    || rows.collect(processor, &mut memory, &census),
                 )?;
-                signature = Some(census.signature());
+                signature = Some(census.signature() - census.rows());
             }
             if finished {
-                let download = || transfer::download(processor, &memory, problem, batch, &census);
+                let download = || transfer::download(processor, &memory, problem, layout, batch, &census);
                 return Ok(Outcome {
                     saved: rows.into_saved(),
                     ..monitor.time(|timings| &mut timings.transfer, download)?

@@ -1,12 +1,14 @@
 //! Saved rows. The host writes each row's target into its place, the kernel replaces that with the
 //! state when it gets there, and the host empties the area whenever a member has filled its part.
 
-use super::Census;
+use rayon::prelude::*;
+
+use super::census::Census;
 use crate::{
     Result,
-    backend::processor::{Area, Bounds, Processor, Shape},
+    backend::processor::{Area, Bounds, Processor, Shape, members_in_a_part},
     kernel::layout::count,
-    problem::{Batch, Place, Problem, Saved, Saving},
+    problem::{Batch, Place, Problem, Run, Saved, Saving},
 };
 
 /// Reals in the area, unless the processor allows fewer.
@@ -48,39 +50,46 @@ impl<'a> RowExchange<'a> {
     }
 
     pub(super) fn is_full(&self, census: &Census) -> bool {
-        self.shape.rows > 0 && census.slot(count::ROWS).contains(&(self.shape.rows as u32))
+        self.shape.rows > 0 && census.most_rows() == self.shape.rows
     }
 
     /// Whether rows were written since the last look that may have others behind them.
     pub(super) fn any_new(&mut self, census: &Census) -> bool {
-        let rows: u64 = census.slot(count::ROWS).iter().map(|&rows| u64::from(rows)).sum();
-        std::mem::replace(&mut self.seen, rows) != rows
+        std::mem::replace(&mut self.seen, census.rows()) != census.rows()
     }
 
     /// Writes the targets of each member's next rows.
     pub(super) fn offer<P: Processor>(&self, processor: &P, memory: &mut P::Memory) -> Result<()> {
-        let Shape { width, rows, row_slots, .. } = self.shape;
-        let marks = self.saved.iter().zip(&self.batch.runs).enumerate().flat_map(|(member, (saved, run))| {
-            (0..rows)
-                .map_while(move |row| Some((row, member, run, run.mark((saved.places.len() + row) as u64)?)))
-        });
         match self.problem.saving {
             Saving::EndOnly => Ok(()),
             Saving::AtSteps => {
-                let mut targets = vec![u32::MAX; rows * count::ROW_SLOTS * width];
-                marks.for_each(|(row, member, _, mark)| {
-                    targets[row * count::ROW_SLOTS * width + member] = mark.step
-                });
+                let targets = self.targets(count::ROW_SLOTS, u32::MAX, |run, row| Some(run.mark(row)?.step));
                 processor.write_counts(memory, Area::Rows, 0, &targets)
             }
             Saving::AtTimes => {
-                let mut targets = vec![processor.target().precision.huge(); rows * row_slots * width];
-                marks.for_each(|(row, member, run, mark)| {
-                    targets[row * row_slots * width + member] = run.elapsed(mark.time)
-                });
+                let never = processor.target().precision.huge();
+                let targets = self
+                    .targets(self.shape.row_slots, never, |run, row| Some(run.elapsed(run.mark(row)?.time)));
                 processor.write_reals(memory, Area::Rows, 0, &targets)
             }
         }
+    }
+
+    /// Rows of this many `slots`, with the target in the first.
+    fn targets<V: Copy + Send + Sync>(
+        &self,
+        slots: usize,
+        never: V,
+        target: impl Fn(&Run, u64) -> Option<V> + Sync,
+    ) -> Vec<V> {
+        let each = self.shape.rows * slots;
+        let mut targets = vec![never; each * self.shape.width];
+        let members = targets.par_chunks_mut(each).zip(&self.saved).zip(&self.batch.runs);
+        members.with_min_len(members_in_a_part(each)).for_each(|((rows, saved), run)| {
+            let next = (saved.places.len() as u64..).map_while(|row| target(run, row));
+            rows.chunks_mut(slots).zip(next).for_each(|(row, target)| row[0] = target);
+        });
+        targets
     }
 
     /// Takes the rows that have been written, and makes room for the next.
@@ -88,32 +97,37 @@ impl<'a> RowExchange<'a> {
         &mut self,
         processor: &P,
         memory: &mut P::Memory,
-        census: &mut Census,
+        census: &Census,
     ) -> Result<()> {
         let Shape { width, row_slots, .. } = self.shape;
-        let filled = census.slot(count::ROWS).iter().copied().max().unwrap_or(0) as usize;
+        let filled = census.most_rows();
         if filled == 0 {
             return Ok(());
         }
         let reals = processor.read_reals(memory, Area::Rows, 0..filled * row_slots)?;
         let counts = processor.read_counts(memory, Area::Rows, 0..filled * count::ROW_SLOTS)?;
-        for (member, (saved, run)) in self.saved.iter_mut().zip(&self.batch.runs).enumerate() {
-            for row in 0..census.slot(count::ROWS)[member] as usize {
-                let real = |slot: usize| reals[(row * row_slots + slot) * width + member];
-                let [steps, rejected] =
-                    [0, 1].map(|slot| counts[(row * count::ROW_SLOTS + slot) * width + member]);
-                let t = if self.problem.control.is_some() {
-                    run.time_after(real(0))
-                } else {
-                    run.time_after_steps(steps.into())
-                };
-                saved.places.push(Place { t, steps, rejected });
-                saved.values.extend((1..row_slots).map(real));
-            }
-            saved.check_limit()?;
-        }
+        let (members, is_controlled) =
+            (self.saved.par_iter_mut().zip(&self.batch.runs).enumerate(), self.problem.control.is_some());
+        members.with_min_len(members_in_a_part(filled * row_slots)).try_for_each(
+            |(member, (saved, run))| {
+                let rows = census.count(member, count::ROWS) as usize;
+                saved.places.reserve(rows);
+                saved.values.reserve(rows * (row_slots - 1));
+                for row in member * filled..member * filled + rows {
+                    let reals = &reals[row * row_slots..][..row_slots];
+                    let [steps, rejected] = [0, 1].map(|slot| counts[row * count::ROW_SLOTS + slot]);
+                    let t = if is_controlled {
+                        run.time_after(reals[0])
+                    } else {
+                        run.time_after_steps(steps.into())
+                    };
+                    saved.places.push(Place { t, steps, rejected });
+                    saved.values.extend_from_slice(&reals[1..]);
+                }
+                saved.check_limit()
+            },
+        )?;
         self.seen = 0;
-        census.counts[(count::ROWS - count::STATE) * width..][..width].fill(0);
         processor.write_counts(memory, Area::State, count::ROWS, &vec![0; width])?;
         if census.waiting().is_some() || filled == self.shape.rows {
             self.offer(processor, memory)

@@ -10,7 +10,10 @@ use std::{
 
 use super::*;
 use crate::{
-    backend::{cpu::Cpu, processor::Bounds},
+    backend::{
+        cpu::Cpu,
+        processor::{Area, Bounds},
+    },
     kernel::Target,
     testing,
 };

@@ -1,35 +1,66 @@
 //! Members into a processor's slots, and out again.
 
-use super::{Census, dropped};
+use rayon::prelude::*;
+
+use super::census::{Census, dropped};
 use crate::{
     Result,
-    backend::processor::{Area, Processor, Shape},
+    backend::processor::{Area, Processor, Shape, members_in_a_part},
     kernel::layout::{self, Layout, Phase, count, real},
-    problem::{Batch, Outcome, Place, Problem, Status},
+    problem::{Batch, Outcome, Place, Problem, Run, Status},
 };
+
+/// The counts that the host sets.
+const COUNTS: usize = count::STATE + 1;
+/// Fitting a method's weights takes as long as moving this many values.
+const FITTING: usize = 200;
 
 pub(super) fn upload<P: Processor>(
     processor: &P,
     memory: &mut P::Memory,
     shape: Shape,
     problem: &Problem,
+    layout: Layout,
     batch: &Batch,
 ) -> Result<()> {
-    let (layout, width, huge) = (Layout::of(problem), shape.width, processor.target().precision.huge());
-    let mut reals = vec![0.0; layout.private * width];
-    let mut counts = vec![0; (count::STATE + 1) * width];
-    counts[count::CAPACITY * width..][..width].fill(shape.rows as u32);
-    // The lanes that fill up the last thread have nothing to do.
-    counts[count::STATE * width..].fill(layout::code(Status::BadInput));
+    let (places, huge) = (layout::fitted_weights(problem), processor.target().precision.huge());
+    let part = members_in_a_part(layout.private + if places.is_empty() { 0 } else { FITTING });
+    let mut reals = vec![0.0; layout.private * shape.width];
+    reals.par_chunks_mut(part * layout.private).enumerate().for_each(|(index, reals)| {
+        put_reals(reals, index * part, problem, layout, batch, &places, huge);
+    });
+    processor.write_reals(memory, Area::State, 0, &reals)?;
 
-    let places = layout::fitted_weights(problem);
+    let mut counts = vec![[0; COUNTS]; shape.width];
+    counts.par_iter_mut().enumerate().with_min_len(members_in_a_part(COUNTS)).for_each(|(member, counts)| {
+        counts[count::CAPACITY] = shape.rows as u32;
+        // The lanes that fill up the last thread have nothing to do either.
+        (counts[count::STATE], counts[count::TOTAL]) =
+            match batch.runs.get(member).filter(|run| run.ended.is_none()) {
+                Some(run) => {
+                    (Phase::Fresh as u32, if problem.control.is_some() { run.step_limit } else { run.steps })
+                }
+                None => (layout::code(Status::BadInput), 0),
+            };
+    });
+    processor.write_counts(memory, Area::State, 0, counts.as_flattened())
+}
+
+/// Fills the slots of the members from `first` on. `places` are those of the fitted weights.
+fn put_reals(
+    reals: &mut [f64],
+    first: usize,
+    problem: &Problem,
+    layout: Layout,
+    batch: &Batch,
+    places: &[usize],
+    huge: f64,
+) {
     let (mut band, mut weights) = ([f64::NAN; 2], Vec::new());
-    for (member, run) in batch.runs.iter().enumerate().filter(|(_, run)| run.ended.is_none()) {
+    let members = batch.runs.iter().enumerate().skip(first).zip(reals.chunks_mut(layout.private));
+    for ((member, run), slots) in members.filter(|((_, run), _)| run.ended.is_none()) {
         let mut put = |first: usize, values: &[f64]| {
-            values
-                .iter()
-                .enumerate()
-                .for_each(|(slot, value)| reals[(first + slot) * width + member] = value.clamp(-huge, huge));
+            slots[first..].iter_mut().zip(values).for_each(|(slot, value)| *slot = value.clamp(-huge, huge));
         };
         if problem.control.is_some() {
             put(real::START, &[run.start, run.end - run.start, run.after]);
@@ -47,51 +78,52 @@ pub(super) fn upload<P: Processor>(
         put(real::PARAMETERS, batch.parameters.row(member));
         put(layout.y, batch.initial.row(member));
         put(layout.accumulators, batch.accumulators.row(member));
-        counts[count::TOTAL * width + member] =
-            if problem.control.is_some() { run.step_limit } else { run.steps };
-        counts[count::STATE * width + member] = Phase::Fresh as u32;
     }
-    processor.write_reals(memory, Area::State, 0, &reals)?;
-    processor.write_counts(memory, Area::State, 0, &counts)
 }
 
 pub(super) fn download<P: Processor>(
     processor: &P,
     memory: &P::Memory,
     problem: &Problem,
+    layout: Layout,
     batch: &Batch,
     census: &Census,
 ) -> Result<Outcome> {
-    let (layout, huge, members) = (Layout::of(problem), processor.target().precision.huge(), census.members);
+    let huge = processor.target().precision.huge();
+    let unbounded = |&value: &f64| if value.abs() >= huge { value * f64::INFINITY } else { value };
     let reals = processor.read_reals(memory, Area::State, layout.clock..layout.private)?;
-    let mut outcome = Outcome::with_room(batch, members);
-    for (member, run) in batch.runs.iter().enumerate() {
+    let mut outcome = Outcome::with_room(batch, batch.runs.len());
+    for (member, (run, reals)) in
+        batch.runs.iter().zip(reals.chunks(layout.private - layout.clock)).enumerate()
+    {
         if outcome.push_if_ended(batch, member) {
             continue;
         }
-        let value = |slot: usize| reals[(slot - layout.clock) * census.width + member];
-        let (steps, rejected) = (census.slot(count::STEPS)[member], census.slot(count::REJECTED)[member]);
-        let status =
-            layout::status(census.slot(count::STATE)[member]).filter(|&status| status != Status::BadInput);
-        let status = status.ok_or_else(|| dropped(&format!("member {member} of a batch has no status")))?;
-        let t = match status {
-            Status::Ok if problem.control.is_none() && steps != run.steps => {
-                return Err(dropped(&format!(
-                    "member {member} of a batch took {steps} of its {} steps",
-                    run.steps
-                )));
-            }
-            Status::Ok => run.end,
-            _ if problem.control.is_some() => run.time_after(value(layout.clock)),
-            Status::Stopped => run.time_after_steps(f64::from(steps - 1) + value(layout.clock)),
-            _ => run.time_after_steps(steps.into()),
-        };
-        outcome.ends.push((status, Place { t, steps, rejected }));
-        outcome.y.push((layout.y..layout.accumulators).map(value));
-        let unbounded = |accumulator: f64| {
-            if accumulator.abs() >= huge { accumulator * f64::INFINITY } else { accumulator }
-        };
-        outcome.accumulators.push((layout.accumulators..layout.private).map(value).map(unbounded));
+        let (y, accumulators) = reals[layout.y - layout.clock..].split_at(layout.accumulators - layout.y);
+        outcome.ends.push(end(problem, run, member, census, reals[0])?);
+        outcome.y.push(y.iter().copied());
+        outcome.accumulators.push(accumulators.iter().map(unbounded));
     }
     Ok(outcome)
+}
+
+/// How and where a member ended.
+fn end(problem: &Problem, run: &Run, member: usize, census: &Census, clock: f64) -> Result<(Status, Place)> {
+    let [state, steps, rejected] =
+        [count::STATE, count::STEPS, count::REJECTED].map(|slot| census.count(member, slot));
+    let status = layout::status(state).filter(|&status| status != Status::BadInput);
+    let status = status.ok_or_else(|| dropped(&format!("member {member} of a batch has no status")))?;
+    let t = match status {
+        Status::Ok if problem.control.is_none() && steps != run.steps => {
+            return Err(dropped(&format!(
+                "member {member} of a batch took {steps} of its {} steps",
+                run.steps
+            )));
+        }
+        Status::Ok => run.end,
+        _ if problem.control.is_some() => run.time_after(clock),
+        Status::Stopped => run.time_after_steps(f64::from(steps - 1) + clock),
+        _ => run.time_after_steps(steps.into()),
+    };
+    Ok((status, Place { t, steps, rejected }))
 }

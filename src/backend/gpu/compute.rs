@@ -2,6 +2,7 @@
 
 use std::{ops::Range, sync::Arc, time::Duration};
 
+use rayon::prelude::*;
 use wgpu::BufferUsages;
 
 use super::{
@@ -12,7 +13,7 @@ use super::{
 };
 use crate::{
     Precision, Result,
-    backend::processor::{Area, Bounds, Processor, Shape},
+    backend::processor::{Area, Bounds, Processor, Shape, members_in_a_part},
     kernel::{Kernel, Target, layout::count},
 };
 
@@ -112,6 +113,24 @@ impl Gpu {
     }
 }
 
+/// The transpose of a matrix of this many rows. A device keeps values slot by slot, so that
+/// neighbouring threads read neighbouring words.
+fn transposed<V: bytemuck::Pod + Send + Sync>(matrix: &[V], rows: usize) -> Vec<V> {
+    /// Columns that are taken together, so that each cache line is fetched once.
+    const BAND: usize = 16;
+    let (mut result, rows) = (bytemuck::zeroed_vec(matrix.len()), rows.max(1));
+    let (columns, bands) = (matrix.len() / rows, result.par_chunks_mut(BAND * rows).enumerate());
+    bands.with_min_len(members_in_a_part(BAND * rows)).for_each(|(band, target)| {
+        for (row, source) in matrix.chunks(columns).enumerate() {
+            target
+                .chunks_mut(rows)
+                .zip(&source[BAND * band..])
+                .for_each(|(column, &value)| column[row] = value);
+        }
+    });
+    result
+}
+
 impl Processor for Gpu {
     type Code = Pipeline;
     type Memory = Buffers;
@@ -209,7 +228,11 @@ impl Processor for Gpu {
     }
 
     fn write_reals(&self, memory: &mut Buffers, area: Area, first_slot: usize, values: &[f64]) -> Result<()> {
-        self.write_numbers(&memory.reals[area as usize], first_slot * memory.width, values)
+        self.write_numbers(
+            &memory.reals[area as usize],
+            first_slot * memory.width,
+            &transposed(values, memory.width),
+        )
     }
 
     fn write_counts(
@@ -219,27 +242,34 @@ impl Processor for Gpu {
         first_slot: usize,
         values: &[u32],
     ) -> Result<()> {
-        self.write(&memory.counts[area as usize], first_slot * memory.width * 4, bytemuck::cast_slice(values))
+        let by_slot = transposed(values, memory.width);
+        self.write(
+            &memory.counts[area as usize],
+            first_slot * memory.width * 4,
+            bytemuck::cast_slice(&by_slot),
+        )
     }
 
     fn read_reals(&self, memory: &Buffers, area: Area, slots: Range<usize>) -> Result<Vec<f64>> {
         let (buffer, values) =
             (&memory.reals[area as usize], slots.start * memory.width..slots.end * memory.width);
-        match self.dialect.precision {
+        let by_slot = match self.dialect.precision {
             Precision::F64 => self.read(buffer, values, |value: f64| value),
             Precision::Df32 => {
                 self.read(buffer, values, |[high, low]: [f32; 2]| f64::from(high) + f64::from(low))
             }
             Precision::F32 => self.read(buffer, values, |value: f32| value.into()),
-        }
+        };
+        Ok(transposed(&by_slot?, slots.len()))
     }
 
     fn read_counts(&self, memory: &Buffers, area: Area, slots: Range<usize>) -> Result<Vec<u32>> {
-        self.read(
+        let by_slot = self.read(
             &memory.counts[area as usize],
             slots.start * memory.width..slots.end * memory.width,
             |count: u32| count,
-        )
+        );
+        Ok(transposed(&by_slot?, slots.len()))
     }
 
     fn dispatch(&self, pipeline: &Pipeline, memory: &mut Buffers, budget: u32) -> Result<Option<Duration>> {

@@ -68,15 +68,13 @@ pub(in crate::backend) fn evaluate<P: Processor>(
     );
     let width = members.next_multiple_of(processor.bounds().granule);
     let mut memory = processor.allocate(Shape { width, real_slots, rows: 0, row_slots: 0 })?;
-    let padded: Vec<_> = inputs
-        .iter()
-        .flat_map(|input| input.iter().copied().chain(std::iter::repeat(1.0)).take(width))
+    let padded: Vec<_> = (0..width)
+        .flat_map(|member| inputs.iter().map(move |input| *input.get(member).unwrap_or(&1.0)))
         .collect();
     processor.write_reals(&mut memory, Area::State, 0, &padded)?;
     processor.dispatch(&processor.compile(&kernel)?, &mut memory, 1)?;
-    Ok(processor
-        .read_reals(&memory, Area::State, 2..real_slots)?
-        .chunks(width)
-        .map(|output| output[..members].to_vec())
+    let (values, outputs) = (processor.read_reals(&memory, Area::State, 2..real_slots)?, real_slots - 2);
+    Ok((0..outputs)
+        .map(|output| values.chunks(outputs).take(members).map(|member| member[output]).collect())
         .collect())
 }

@@ -47,7 +47,8 @@ fn newton_iterations(job: &(Problem, Batch)) -> Option<u32> {
         let target = Target { skips_branches: false, ..engine.processor.target() };
         let mut kernel = Kernel::build(problem, target, Role::Fast).unwrap();
         limit_loops(&mut kernel.program.body, iterations - 1);
-        let whole = engine.compiled(problem, Role::Fast, &Monitor::default()).unwrap();
+        let whole =
+            engine.compiled(problem, (problem.fingerprint(), Role::Fast), &Monitor::default()).unwrap();
         let limited = Compiled { code: engine.processor.compile(&kernel).unwrap(), ..*whole };
         engine.cache.lock().unwrap().insert((problem.fingerprint(), Role::Fast), Arc::new(limited));
         !needs_care(&engine, job)
