@@ -3,13 +3,17 @@
 use std::sync::{Arc, LazyLock};
 
 #[cfg(target_arch = "x86_64")]
-use super::native::{self, Isa, Native};
+use super::native::{self, Executor, Isa, Native, Pages};
 use super::{
     interpreter::{self, Interpreter},
     lane::Lane,
     refill::Code,
     routine::Routine,
 };
+use crate::{Error, Result};
+
+/// The environment variable that sets a ceiling on the choice.
+const CEILING: &str = "INPHASE_CPU";
 
 /// What makes machines of routines.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,19 +24,32 @@ pub(super) enum Generator {
 }
 
 impl Generator {
-    /// The widest instruction set whose code this system runs, and runs correctly.
-    pub(super) fn best() -> Self {
-        static BEST: LazyLock<Generator> = LazyLock::new(|| {
-            #[cfg(target_arch = "x86_64")]
-            if let Some(isa) = Isa::ALL
-                .into_iter()
-                .find(|&isa| isa.is_available() && native::passes_self_test::<native::Pages>(isa))
-            {
-                return Generator::Native(isa);
-            }
-            Generator::Interpreter
+    /// The choice for this process.
+    pub(super) fn chosen() -> Result<Self> {
+        static CHOSEN: LazyLock<Result<Generator>> = LazyLock::new(|| {
+            let ceiling = std::env::var_os(CEILING).filter(|value| !value.is_empty());
+            Generator::best(ceiling.as_ref().map(|value| value.to_string_lossy()).as_deref())
         });
-        *BEST
+        CHOSEN.clone()
+    }
+
+    /// The widest instruction set whose code this system runs, and runs correctly.
+    pub(super) fn best(ceiling: Option<&str>) -> Result<Self> {
+        if let Some(other) = ceiling.filter(|ceiling| !["avx2", "interpreter"].contains(ceiling)) {
+            return Err(Error::input(format!(
+                "the environment variable {CEILING} is `{}`",
+                other.escape_debug()
+            ))
+            .help("set it to `avx2` or `interpreter`, or leave it unset"));
+        }
+        #[cfg(target_arch = "x86_64")]
+        for isa in Isa::ALL {
+            let is_allowed = ceiling.is_none() || (ceiling, isa) == (Some("avx2"), Isa::Avx2);
+            if is_allowed && isa.is_available() && native::passes_self_test::<Pages>(isa) {
+                return Ok(Self::Native(isa));
+            }
+        }
+        Ok(Self::Interpreter)
     }
 
     pub(super) fn name(self) -> &'static str {
@@ -51,7 +68,7 @@ impl Generator {
     pub(super) fn code<T: Lane>(self, routine: &Arc<Routine>) -> Code<T> {
         #[cfg(target_arch = "x86_64")]
         if let Self::Native(isa) = self
-            && let Ok(code) = native_code(routine, isa)
+            && let Ok(code) = native_code::<T, Pages>(routine, isa)
         {
             return code;
         }
@@ -62,9 +79,12 @@ impl Generator {
 }
 
 #[cfg(target_arch = "x86_64")]
-fn native_code<T: Lane>(routine: &Arc<Routine>, isa: Isa) -> std::io::Result<Code<T>> {
+pub(super) fn native_code<T: Lane, E: Executor + 'static>(
+    routine: &Arc<Routine>,
+    isa: Isa,
+) -> std::io::Result<Code<T>> {
     let machine =
-        |vectors| Native::<T>::new(routine.clone(), isa, vectors).map(|native| Box::new(native) as _);
+        |vectors| Native::<T, E>::new(routine.clone(), isa, vectors).map(|native| Box::new(native) as _);
     let vectors = native::vectors_in_flight(routine);
     Ok(Code::new(routine, machine(1)?, (vectors > 1).then(|| machine(vectors)).transpose()?))
 }

@@ -16,7 +16,12 @@ mod tests;
 use std::{marker::PhantomData, ops::Range, sync::Arc, time::Duration};
 
 pub(super) use self::lane::Lane;
-use self::{generator::Generator, memory::Memory, refill::Code, routine::Slots};
+use self::{
+    generator::Generator,
+    memory::Memory,
+    refill::Code,
+    routine::{Routine, Slots},
+};
 use super::processor::{Area, Bounds, Processor, Shape};
 use crate::{
     Result,
@@ -26,12 +31,25 @@ use crate::{
 
 /// The device, by the vector instructions in use.
 pub(crate) fn description() -> String {
-    format!("CPU ({})", Generator::best().name())
+    format!("CPU ({})", Generator::chosen().unwrap_or(Generator::Interpreter).name())
 }
 
-pub(super) struct Cpu<T>(pub PhantomData<T>);
+/// Where a processor gets its code. Tests have other sources than the process's own choice.
+trait Source: Send + Sync {
+    fn code<T: Lane>(routine: &Arc<Routine>) -> Result<Code<T>>;
+}
 
-impl<T: Lane> Processor for Cpu<T> {
+pub(super) struct Chosen;
+
+impl Source for Chosen {
+    fn code<T: Lane>(routine: &Arc<Routine>) -> Result<Code<T>> {
+        Ok(Generator::chosen()?.code(routine))
+    }
+}
+
+pub(super) struct Cpu<T, S = Chosen>(pub PhantomData<(T, S)>);
+
+impl<T: Lane, S: Source> Processor for Cpu<T, S> {
     type Code = Code<T>;
     type Memory = Memory<T>;
 
@@ -54,7 +72,7 @@ impl<T: Lane> Processor for Cpu<T> {
 
     fn compile(&self, kernel: &Kernel) -> Result<Code<T>> {
         let slots = Slots { counts: count::SLOTS, reals: kernel.real_slots };
-        Ok(Generator::best().code(&Arc::new(routine::lower(&kernel.program, T::PRECISION, slots))))
+        S::code(&Arc::new(routine::lower(&kernel.program, T::PRECISION, slots)))
     }
 
     fn allocate(&self, shape: Shape) -> Result<Memory<T>> {

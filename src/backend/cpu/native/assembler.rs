@@ -79,11 +79,20 @@ impl Assembler {
         Label(self.labels.len() - 1)
     }
 
-    /// Puts the label here, and returns its offset.
-    pub(super) fn place(&mut self, label: Label) -> usize {
+    /// The offset of the next instruction, which may be reached from elsewhere.
+    pub(super) fn landing(&mut self) -> usize {
         self.masks = [None; MASKS];
-        self.labels[label.0] = self.length;
         self.length
+    }
+
+    pub(super) fn place(&mut self, label: Label) {
+        self.labels[label.0] = self.landing();
+    }
+
+    /// Returns, with the upper halves of the registers cleared for the host's older instructions.
+    pub(super) fn leave(&mut self) {
+        self.emit(Code::VEX_Vzeroupper, &[]);
+        self.emit(Code::Retnq, &[]);
     }
 
     /// A jump with a distance of 32 bits.

@@ -1,8 +1,8 @@
 //! From a routine to machine code.
 //!
 //! The code is one leaf function that uses no stack and touches only the frame and the budget, at
-//! fixed offsets. For what it cannot do itself it *pauses*: it saves the vector registers in the
-//! frame and returns, and the host calls it again with the address at which to go on.
+//! fixed offsets. For what it cannot do itself it *pauses*: it returns, and the host calls it again
+//! where it is to go on.
 
 use iced_x86::{Code, IcedError, Register};
 
@@ -20,19 +20,32 @@ use crate::{
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Pause {
     Finished,
-    /// For the accesses of this step.
-    Rows(usize),
-    /// For the angles in this slot to be wrapped.
+    /// For the host to take this step.
+    Step(usize),
+    /// For the angles in this slot to be wrapped. This is within a block, so the registers are saved.
     Wrap(Slot),
+}
+
+/// Where the code is entered, as offsets.
+#[derive(Debug, Clone, Copy)]
+pub(in crate::backend::cpu) struct Entry {
+    pub function: usize,
+    /// Where the function goes on after it has restored the registers, if it does that.
+    pub resume: usize,
+}
+
+impl Entry {
+    fn direct(function: usize) -> Self {
+        Self { function, resume: function }
+    }
 }
 
 /// The frame holds each cell as `vectors` slots, then the constants, the saved registers and the spills.
 pub(super) struct Compiled {
     pub code: Vec<u8>,
-    /// The offset of the first step.
-    pub start: usize,
-    /// By the number that the code returns, each with the offset at which it goes on.
-    pub pauses: Vec<(Pause, usize)>,
+    pub start: Entry,
+    /// By the number that the code returns, each with the way back in.
+    pub pauses: Vec<(Pause, Entry)>,
     pub first_constant: Slot,
     pub slots: Slot,
 }
@@ -43,6 +56,9 @@ const RESUME: Argument = Argument::Register(Register::RDX);
 const EAX: Argument = Argument::Register(Register::EAX);
 const ECX: Argument = Argument::Register(Register::ECX);
 
+/// The code begins with the function that restores the registers.
+const RESTORE: usize = 0;
+
 struct Compiler {
     assembler: Assembler,
     isa: Isa,
@@ -51,8 +67,9 @@ struct Compiler {
     first_constant: Slot,
     first_saved: Slot,
     slots: Slot,
-    /// Each with the place that is jumped to for it, and the place that it goes on from.
-    pauses: Vec<(Pause, Label, usize)>,
+    pauses: Vec<(Pause, Entry)>,
+    /// The numbers of the pauses within blocks, and where the code jumps for them.
+    detours: Vec<(u32, Label)>,
 }
 
 /// Code that takes `vectors` vectors through the routine side by side.
@@ -73,24 +90,23 @@ pub(super) fn compile(
         first_saved,
         slots: first_saved + isa.registers() as Slot,
         pauses: Vec::new(),
+        detours: Vec::new(),
     };
     let saved = || (0..isa.registers() as u8).zip(first_saved..);
     saved().for_each(|(register, slot)| compiler.assembler.load(register, Place::Slot(slot)));
     compiler.assembler.emit(Code::Jmp_rm64, &[RESUME]);
-    let start = compiler.steps(&routine.steps);
+    let start = Entry::direct(compiler.steps(&routine.steps));
 
-    let Compiler { mut assembler, pauses, slots, .. } = compiler;
-    let leave = assembler.label();
-    for (&(_, label, _), number) in pauses.iter().zip(0..) {
+    let Compiler { mut assembler, pauses, detours, slots, .. } = compiler;
+    let save = assembler.label();
+    for (number, label) in detours {
         assembler.place(label);
         assembler.emit(Code::Mov_r32_imm32, &[EAX, Argument::Immediate(number)]);
-        assembler.jump(Code::Jmp_rel32_64, leave);
+        assembler.jump(Code::Jmp_rel32_64, save);
     }
-    assembler.place(leave);
+    assembler.place(save);
     saved().for_each(|(register, slot)| assembler.store(slot, register));
-    assembler.emit(Code::VEX_Vzeroupper, &[]);
-    assembler.emit(Code::Retnq, &[]);
-    let pauses = pauses.into_iter().map(|(pause, _, resume)| (pause, resume)).collect();
+    assembler.leave();
     Ok(Compiled { code: assembler.finish()?, start, pauses, first_constant, slots })
 }
 
@@ -98,11 +114,12 @@ impl Compiler {
     /// Returns the offset of the first.
     fn steps(&mut self, steps: &[Step]) -> usize {
         let labels: Vec<_> = (0..=steps.len()).map(|_| self.assembler.label()).collect();
-        let start = self.assembler.place(labels[0]);
+        let start = self.assembler.landing();
+        self.assembler.place(labels[0]);
         for (at, step) in steps.iter().enumerate() {
             match *step {
                 Step::Compute(ref block) => self.block(block),
-                Step::Rows(_) | Step::Gather(_) => self.pause(Code::Jmp_rel32_64, Pause::Rows(at)),
+                Step::Rows(_) | Step::Gather(_) => self.pause(Pause::Step(at)),
                 Step::Skip { to } => {
                     self.test_condition();
                     self.assembler.jump(Code::Je_rel32_64, labels[to]);
@@ -118,14 +135,24 @@ impl Compiler {
             }
             self.assembler.place(labels[at + 1]);
         }
-        self.pause(Code::Jmp_rel32_64, Pause::Finished);
+        self.pause(Pause::Finished);
         start
     }
 
-    fn pause(&mut self, jump: Code, pause: Pause) {
-        let (label, resume) = (self.assembler.label(), self.assembler.label());
-        self.assembler.jump(jump, label);
-        self.pauses.push((pause, label, self.assembler.place(resume)));
+    fn pause(&mut self, pause: Pause) {
+        self.assembler.emit(Code::Mov_r32_imm32, &[EAX, Argument::Immediate(self.pauses.len() as u32)]);
+        self.assembler.leave();
+        self.pauses.push((pause, Entry::direct(self.assembler.landing())));
+    }
+
+    /// Has the host wrap the `angles` if any of them is `large`.
+    fn wrap(&mut self, angles: u8, large: u8) {
+        let detour = self.assembler.label();
+        self.test(large);
+        self.assembler.jump(Code::Jne_rel32_64, detour);
+        self.detours.push((self.pauses.len() as u32, detour));
+        let entry = Entry { function: RESTORE, resume: self.assembler.landing() };
+        self.pauses.push((Pause::Wrap(self.first_saved + Slot::from(angles)), entry));
     }
 
     fn condition(&self) -> impl Iterator<Item = Place> + use<> {
@@ -199,8 +226,7 @@ impl Compiler {
                 Instruction::Load(register, source) => self.assembler.load(register, source),
                 Instruction::Store(slot, register) => self.assembler.store(slot, register),
                 Instruction::Operate(Operation::Wrap, angles, [_, Place::Register(large), _]) => {
-                    self.test(large);
-                    self.pause(Code::Jne_rel32_64, Pause::Wrap(self.first_saved + Slot::from(angles)));
+                    self.wrap(angles, large);
                 }
                 Instruction::Operate(operation, result, operands) => {
                     self.assembler.operate(operation, result, &operands[..operation.arity()]);

@@ -8,7 +8,7 @@ use iced_x86::{Decoder, DecoderOptions, Instruction, Mnemonic, OpKind, Register}
 use num_traits::{PrimInt, WrappingAdd, WrappingSub};
 use rustc_hash::FxHashMap;
 
-use super::{Executor, Isa};
+use super::{compile::Entry, executor::Executor, isa::Isa};
 use crate::backend::cpu::{lane::Lane, routine::Budget};
 
 pub(in crate::backend::cpu) struct Emulator {
@@ -28,12 +28,12 @@ impl Executor for Emulator {
         Ok(Self { isa, instructions: decoded.collect() })
     }
 
-    unsafe fn enter(&self, frame: &mut [u8], budget: &mut Budget, resume: usize) -> u32 {
+    unsafe fn enter(&self, frame: &mut [u8], budget: &mut Budget, entry: Entry) -> u32 {
         // Whatever the host left in the registers.
         let (vectors, masks) = ([[0xa5a5_a5a5_a5a5_a5a5; 8]; 32], [0x5a5a; 8]);
-        let integers = [u64::MAX, u64::MAX, resume as u64];
+        let integers = [u64::MAX, u64::MAX, entry.resume as u64];
         let mut state = State { isa: self.isa, frame, budget, vectors, masks, integers, result: 0 };
-        let mut next = 0;
+        let mut next = entry.function as u64;
         loop {
             let (instruction, name) = &self.instructions[&next];
             next = instruction.next_ip();

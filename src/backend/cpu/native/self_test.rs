@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Executor, Isa, Native};
+use super::{executor::Executor, isa::Isa, runner::Native};
 use crate::{
     backend::cpu::{
         interpreter::Interpreter,

@@ -11,7 +11,7 @@ use crate::{
         lane::Lane,
         routine::{Slots, lower},
     },
-    ir::{self, Binary, Count, Id, Kind, Mask, Op, Passes, Program, Real, Statement, Unary, bundle},
+    ir::{self, Binary, Count, Id, Kind, Mask, Op, Passes, Program, Real, Statement, Stretch, Unary, bundle},
 };
 
 const SLOTS: Slots = Slots { counts: 3, reals: 40 };
@@ -70,6 +70,7 @@ impl Pool {
                 21 if !exact => {
                     self.reals.push(a.binary(Binary::NAMED[numbers[2] % Binary::NAMED.len()].1, b))
                 }
+                23 => self.reals.push(Real::shared(Stretch { start: numbers[1] as u32 % 4, last: 3 }, a)),
                 22 if depth < 3 => {
                     let body;
                     (body, genes) = genes.split_at((numbers[0] % 40).min(genes.len()));
@@ -124,7 +125,10 @@ fn program(genes: &[Gene], exact: bool) -> Program {
             (0..SLOTS.reals).map(|k| pool.reals[pool.reals.len() - 1 - k * (pool.reals.len() / SLOTS.reals)]);
         ir::store(&(spaced.collect::<Vec<_>>(), last(&pool.counts, SLOTS.counts)), 0, 0);
     };
-    ir::build(record).unwrap()
+    Program {
+        shared: Arc::new((0..7).map(|k| f64::from(k) * 0.7 - 2.0).collect()),
+        ..ir::build(record).unwrap()
+    }
 }
 
 fn members<T: Lane>(numbers: &[u16]) -> Vec<Vec<T>> {
@@ -214,6 +218,7 @@ impl<T: Lane> Reading<'_, T> {
             Op::Store(slot, _) => {
                 std::mem::replace(&mut self.after[SLOTS.place(node.kind, slot as usize)], a)
             }
+            Op::Shared(stretch, _) => T::narrow(self.program.shared[stretch.place(a.widen())]),
             Op::Neg(_) => -a,
             Op::Unary(function, _) => T::narrow(function.apply(a.widen())),
             Op::Binary(Binary::Min, ..) if b < a => b,
@@ -273,7 +278,7 @@ proptest! {
 
     #[test]
     fn every_machine_gives_the_same_bits(
-        genes in vec((0..23u8, [0..10_000usize, 0..10_000, 0..10_000]), 1..250),
+        genes in vec((0..24u8, [0..10_000usize, 0..10_000, 0..10_000]), 1..250),
         numbers in vec(any::<u16>(), MEMBERS * SLOTS.len()).no_shrink(),
         exact: bool,
         vectors in 1..=4usize,
