@@ -10,7 +10,7 @@ use super::{
     lane::Lane,
     machine::{Frame, Machine, Rows},
     routine::{
-        Action, Block, Budget, CONDITION, Cell, Limit, Operand, Operation, Routine, Step, wrap_angles,
+        Action, Block, Budget, CONDITION, Cell, Limit, Operand, Operation, Routine, Step, mend_large_angle,
     },
 };
 
@@ -215,12 +215,12 @@ impl<T: Lane, const VECTORS: usize> WithSimd for Playback<'_, T, VECTORS> {
                 Operation::IntEqual => each!(a, b => T::mask(a.bits() == b.bits())),
                 Operation::ShiftLeft(bits) => each!(a => T::with_bits(a.bits().unsigned_shl(bits.into()))),
                 Operation::ShiftRight(bits) => each!(a => T::with_bits(a.bits().unsigned_shr(bits.into()))),
-                Operation::Wrap => {
+                Operation::LargeAngle(function) => {
                     let large: &[T] = bytemuck::cast_slice(&cells[instruction.operands[1] as usize]);
-                    let any = large.iter().fold(false, |any, lane| any | lane.holds());
-                    each!(a => a);
-                    if any {
-                        wrap_angles::<T>(bytemuck::cast_slice_mut(&mut cells[instruction.result as usize]));
+                    if large.iter().fold(false, |any, lane| any | lane.holds()) {
+                        each!(a, _b, c => mend_large_angle(function, a, c));
+                    } else {
+                        each!(a => a);
                     }
                 }
             }

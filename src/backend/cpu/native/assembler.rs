@@ -251,7 +251,8 @@ impl Assembler {
 pub(super) fn may_be_in_memory(operation: Operation, operand: usize) -> bool {
     use Operation::*;
     match operation {
-        ShiftLeft(_) | ShiftRight(_) | Wrap => false,
+        ShiftLeft(_) | ShiftRight(_) => false,
+        LargeAngle(_) => operand == 2,
         Sub | Div | Min | Max | AndNot | IntSub | IntGreater | Select => operand == 1,
         _ => true,
     }

@@ -14,6 +14,7 @@ use super::{
 use crate::{
     Precision,
     backend::cpu::routine::{Block, Budget, CONDITION, Limit, Operand, Operation, Routine, Step},
+    ir::Unary,
 };
 
 /// Why the code has returned.
@@ -22,8 +23,12 @@ pub(super) enum Pause {
     Finished,
     /// For the host to take this step.
     Step(usize),
-    /// For the angles in this slot to be wrapped. This is within a block, so the registers are saved.
-    Wrap(Slot),
+    /// For the values at large angles to be mended. This is within a block, so the registers are saved.
+    LargeAngles {
+        function: Unary,
+        values: Slot,
+        angles: Slot,
+    },
 }
 
 /// Where the code is entered, as offsets.
@@ -145,14 +150,18 @@ impl Compiler {
         self.pauses.push((pause, Entry::direct(self.assembler.landing())));
     }
 
-    /// Has the host wrap the `angles` if any of them is `large`.
-    fn wrap(&mut self, angles: u8, large: u8) {
+    /// Has the host mend the `values` if any of the `angles` is `large`.
+    fn large_angles(&mut self, function: Unary, values: u8, large: u8, angles: Place) {
+        let [values, angles] = [Place::Register(values), angles].map(|place| match place {
+            Place::Register(register) => self.first_saved + Slot::from(register),
+            Place::Slot(slot) => slot,
+        });
         let detour = self.assembler.label();
         self.test(large);
         self.assembler.jump(Code::Jne_rel32_64, detour);
         self.detours.push((self.pauses.len() as u32, detour));
         let entry = Entry { function: RESTORE, resume: self.assembler.landing() };
-        self.pauses.push((Pause::Wrap(self.first_saved + Slot::from(angles)), entry));
+        self.pauses.push((Pause::LargeAngles { function, values, angles }, entry));
     }
 
     fn condition(&self) -> impl Iterator<Item = Place> + use<> {
@@ -225,8 +234,12 @@ impl Compiler {
             match instruction {
                 Instruction::Load(register, source) => self.assembler.load(register, source),
                 Instruction::Store(slot, register) => self.assembler.store(slot, register),
-                Instruction::Operate(Operation::Wrap, angles, [_, Place::Register(large), _]) => {
-                    self.wrap(angles, large);
+                Instruction::Operate(
+                    Operation::LargeAngle(function),
+                    values,
+                    [_, Place::Register(large), angles],
+                ) => {
+                    self.large_angles(function, values, large, angles);
                 }
                 Instruction::Operate(operation, result, operands) => {
                     self.assembler.operate(operation, result, &operands[..operation.arity()]);

@@ -217,7 +217,7 @@ pub(super) fn plain(operation: Operation) -> Opcodes {
             EVEX_Vpsrlq_zmm_k1z_zmmm512b64_imm8,
             EVEX_Vpsrld_zmm_k1z_zmmm512b32_imm8,
         ],
-        Operation::MulAdd | Operation::MulSub | Operation::SubMul | Operation::Wrap => {
+        Operation::MulAdd | Operation::MulSub | Operation::SubMul | Operation::LargeAngle(_) => {
             unreachable!("{operation:?} has no single form")
         }
     }

@@ -202,7 +202,7 @@ impl Allocator<'_> {
         // The operands of which the result must overwrite one.
         let tied = match operation {
             Operation::MulAdd | Operation::MulSub | Operation::SubMul => 3,
-            Operation::Wrap => 1,
+            Operation::LargeAngle(_) => 1,
             _ => 0,
         };
         let holds = |register: u8, places: &[Place]| places.contains(&Place::Register(register));

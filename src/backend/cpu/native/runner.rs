@@ -10,7 +10,7 @@ use super::{
 use crate::backend::cpu::{
     lane::Lane,
     machine::{Frame, Machine, Rows},
-    routine::{Budget, Routine, Step, wrap_angles},
+    routine::{Budget, Routine, Step, mend_large_angle},
 };
 
 pub(in crate::backend::cpu) struct Native<T, E = Pages> {
@@ -59,7 +59,12 @@ impl<T: Lane, E: Executor> Machine<T> for Native<T, E> {
             let (pause, next) = self.compiled.pauses[number as usize];
             match pause {
                 Pause::Finished => return,
-                Pause::Wrap(slot) => wrap_angles(&mut slots[slot as usize * self.width..][..self.width]),
+                Pause::LargeAngles { function, values, angles } => {
+                    for lane in 0..self.width {
+                        let [value, angle] = [values, angles].map(|slot| slot as usize * self.width + lane);
+                        slots[value] = mend_large_angle(function, slots[value], slots[angle]);
+                    }
+                }
                 Pause::Step(step) => match &self.routine.steps[step] {
                     Step::Rows(accesses) => rows(frame, accesses),
                     Step::Gather(gathers) => frame.gather(gathers, &self.routine.shared),

@@ -2,6 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::ir::Unary;
+
 /// What is done, lane by lane, with the operands a, b and c.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(in crate::backend::cpu) enum Operation {
@@ -39,16 +41,15 @@ pub(in crate::backend::cpu) enum Operation {
     /// Both shift in zeros.
     ShiftLeft(u8),
     ShiftRight(u8),
-    /// The angle a, less whole turns where it is too large for the sine's own reduction. The mask b
-    /// tells where that is.
-    Wrap,
+    /// a, but where the mask b says that the angle c is too large for vector code, the function of c.
+    LargeAngle(Unary),
 }
 
 impl Operation {
     pub(in crate::backend::cpu) fn arity(self) -> usize {
         match self {
             Self::Copy | Self::Sqrt | Self::Round | Self::ShiftLeft(_) | Self::ShiftRight(_) => 1,
-            Self::MulAdd | Self::MulSub | Self::SubMul | Self::Select => 3,
+            Self::MulAdd | Self::MulSub | Self::SubMul | Self::Select | Self::LargeAngle(_) => 3,
             _ => 2,
         }
     }

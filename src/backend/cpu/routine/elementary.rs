@@ -3,6 +3,7 @@
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, FRAC_PI_2, LN_2, LOG2_E};
 
 use super::{
+    block::Operation,
     polynomials::{self, Polynomial},
     recorder::{Recorder, Value},
 };
@@ -17,12 +18,14 @@ fn largest_angle(precision: Precision) -> f64 {
     if precision == Precision::F32 { 5e4 } else { 1e12 }
 }
 
-/// Takes whole turns off the angles that are too large for the vector code.
-pub(in crate::backend::cpu) fn wrap_angles<T: Lane>(angles: &mut [T]) {
-    for angle in angles.iter_mut().filter(|angle| angle.widen().abs() > largest_angle(T::PRECISION)) {
-        let (sine, cosine) = libm::sincos(angle.widen());
-        *angle = T::narrow(libm::atan2(sine, cosine));
-    }
+/// The vector code's `value` of a trigonometric function, or the right one if the angle was too large for it.
+pub(in crate::backend::cpu) fn mend_large_angle<T: Lane>(function: Unary, value: T, angle: T) -> T {
+    let exact = match function {
+        Unary::Sin => libm::sin,
+        Unary::Cos => libm::cos,
+        _ => libm::tan,
+    };
+    if angle.widen().abs() > largest_angle(T::PRECISION) { T::narrow(exact(angle.widen())) } else { value }
 }
 
 impl Recorder {
@@ -54,10 +57,14 @@ impl Recorder {
 
 pub(super) fn unary(function: Unary, x: Value<'_>) -> Value<'_> {
     let cathetus = || ((1.0 - x) * (1.0 + x)).sqrt();
+    let at_any_angle = |value: Value<'_>| {
+        let large = x.recorder.real(largest_angle(x.recorder.precision)).below(x.abs());
+        x.recorder.apply(Operation::LargeAngle(function), &[value.operand, large.operand, x.operand])
+    };
     match function {
-        Unary::Sin => Quadrant::of(x).sine(),
-        Unary::Cos => Quadrant::of(x).cosine(),
-        Unary::Tan => Quadrant::of(x).tangent(),
+        Unary::Sin => at_any_angle(Quadrant::of(x).sine()),
+        Unary::Cos => at_any_angle(Quadrant::of(x).cosine()),
+        Unary::Tan => at_any_angle(Quadrant::of(x).tangent()),
         Unary::Asin => first_quadrant_angle(x.abs(), cathetus()) ^ x.sign(),
         Unary::Acos => mirrored(first_quadrant_angle(cathetus(), x.abs()), x),
         Unary::Atan => first_quadrant_angle(x.abs(), x.recorder.real(1.0)) ^ x.sign(),
@@ -105,7 +112,6 @@ struct Quadrant<'a> {
 impl<'a> Quadrant<'a> {
     fn of(x: Value<'a>) -> Self {
         let recorder = x.recorder;
-        let x = x.wrapped(recorder.real(largest_angle(recorder.precision)).below(x.abs()));
         let turns = x.mul_add(FRAC_2_PI, recorder.rounder());
         let whole = turns - recorder.rounder();
         let rest = recorder.parts(HALF_PI).into_iter().fold(x, |rest, part| whole.sub_mul(part, rest));

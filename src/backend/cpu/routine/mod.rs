@@ -13,7 +13,7 @@ mod recorder;
 
 pub(super) use self::{
     block::{Action, Block, Operand, Operation},
-    elementary::wrap_angles,
+    elementary::mend_large_angle,
     lower::lower,
 };
 use crate::ir::{Kind, Stretch};

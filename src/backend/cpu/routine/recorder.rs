@@ -129,7 +129,6 @@ impl Value<'_> {
         int_sub IntSub(b);
         int_above IntGreater(b);
         int_equals IntEqual(b);
-        wrapped Wrap(b);
         mul_add MulAdd(b, c);
         mul_sub MulSub(b, c);
         sub_mul SubMul(b, c);

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use super::run;
 use crate::{
-    Precision,
     backend::cpu::{
         interpreter::Interpreter,
         lane::Lane,
@@ -40,7 +39,7 @@ fn arguments<T: Lane>(step: f64) -> Vec<f64> {
 /// differs counts as infinite.
 fn worst<T: Lane>(
     function: impl Fn(Real, Real) -> Real,
-    exact: impl Fn(f64, f64) -> (f64, f64),
+    exact: impl Fn(f64, f64) -> f64,
     points: &[[f64; 2]],
 ) -> (f64, [f64; 2]) {
     let program = ir::build(|| ir::store(&function(Real::load(0), Real::load(1)), 0, 0)).unwrap();
@@ -49,8 +48,8 @@ fn worst<T: Lane>(
     let results = run(&Interpreter::<8>::new(routine), &members);
     let errors = members.iter().zip(results).map(|(member, result)| {
         let (point, found) = ([member[0].widen(), member[1].widen()], result[0].widen());
-        let (expected, scale) = exact(point[0], point[1]);
-        let power_of_two = f64::from_bits(scale.abs().to_bits() >> 52 << 52);
+        let expected = exact(point[0], point[1]);
+        let power_of_two = f64::from_bits(expected.abs().to_bits() >> 52 << 52);
         let unit = power_of_two.max(T::min_positive_value().widen()) * T::epsilon().widen();
         let same = found == T::narrow(expected).widen() || found.is_nan() && expected.is_nan();
         let error = if same { 0.0 } else { (found - expected).abs() / unit };
@@ -79,15 +78,9 @@ fn check<T: Lane>() {
         }
     };
     let xs = arguments::<T>(0.618_033_988_749_894_9);
-    let largest_angle = if T::PRECISION == Precision::F32 { 5e4 } else { 1e12 };
     let points: Vec<_> = xs.iter().copied().chain(special::<T>()).map(|x| [x, 0.0]).collect();
     for (name, function) in Unary::NAMED {
-        // Beyond the largest angle, it is the angle that is right to the last place.
-        let exact = |x: f64, _| match function {
-            Unary::Sin | Unary::Cos if x.abs() > largest_angle => (function.apply(x), 1.0),
-            Unary::Tan if x.abs() > largest_angle => (x.tan(), 1.0 + x.tan().powi(2)),
-            _ => (function.apply(x), function.apply(x)),
-        };
+        let exact = |x, _| function.apply(x);
         judge(name, worst::<T>(|x, _| x.unary(function), exact, &points));
     }
 
@@ -101,11 +94,11 @@ fn check<T: Lane>() {
         points.extend([[x, y], [-x, y], [x, in_range], [x, in_range.round()]]);
     }
     for (name, function) in [("atan2", Binary::Atan2), ("pow", Binary::Pow)] {
-        let exact = |x, y| (function.apply(x, y), function.apply(x, y));
+        let exact = |x, y| function.apply(x, y);
         judge(name, worst::<T>(|x, y| x.binary(function, y), exact, &points));
     }
     for exponent in [-0.125, 1.5, 3.0] {
-        let exact = |x: f64, _| (x.powf(exponent), x.powf(exponent));
+        let exact = |x: f64, _| x.powf(exponent);
         judge("pow", worst::<T>(|x, _| x.binary(Binary::Pow, exponent), exact, &points));
     }
     assert!(faults.is_empty(), "{faults:#?}");

@@ -51,7 +51,7 @@ fn check<T: Lane>() {
     for (solve, output) in [
         ("method = 'dirk4q8'\nsteps = 12", "measure = { a = 'max(x)', b = 'period(x)' }"),
         ("method = 'am6'\nsteps = 20", "save = { every = 3 }"),
-        ("method = 'tirk3'\ntolerance = 1e-4", "save = { interval = 0.3 }"),
+        ("method = 'tirk3'\ntolerance = 1e-4\nfrequency = 0", "save = { interval = 0.3 }"),
     ] {
         let expected = outcome::<T, Interpreted>(solve, output);
         assert!(outcome::<T, Chosen>(solve, output) == expected, "{solve}");
