@@ -18,12 +18,12 @@ fn advance(thread: u32) {
     let v1 = reals[place(1u, thread)];
     let v2 = reals[place(5u, thread)];
     let v3 = reals[place(6u, thread)];
-    let v4 = v0 * v0;
-    let n5 = counts[place(2u, thread)];
-    let n6 = counts[place(3u, thread)];
-    let v7 = reals[place(7u, thread)];
-    let v8 = reals[place(8u, thread)];
-    let v9 = reals[place(9u, thread)];
+    let v4 = reals[place(7u, thread)];
+    let v5 = reals[place(8u, thread)];
+    let v6 = reals[place(9u, thread)];
+    let v7 = v0 * v0;
+    let n8 = counts[place(2u, thread)];
+    let n9 = counts[place(3u, thread)];
     let v10 = reals[place(10u, thread)];
     let v11 = reals[place(11u, thread)];
     let v12 = reals[place(12u, thread)];
@@ -31,9 +31,9 @@ fn advance(thread: u32) {
     let v14 = reals[place(14u, thread)];
     let v15 = reals[place(15u, thread)];
     let v16 = reals[place(16u, thread)];
-    let m17 = n5 == 5u;
+    let m17 = n8 == 5u;
     let n18 = counts[place(0u, thread)];
-    let m19 = n6 < n18;
+    let m19 = n9 < n18;
     let m20 = m17 & m19;
     // a step begins
     let v21 = abs(v1);
@@ -48,12 +48,12 @@ fn advance(thread: u32) {
     let v29 = v1 * 0.9909722222222223lf;
     let v30 = v1 * 0.3298611111111111lf;
     let v31 = v30 * v30;
-    var kept32 = n6;
+    var kept32 = n9;
     var kept33 = v2;
     var kept34 = v3;
-    var kept35 = v7;
-    var kept36 = v8;
-    var kept37 = v9;
+    var kept35 = v4;
+    var kept36 = v5;
+    var kept37 = v6;
     var kept38 = v10;
     var kept39 = v11;
     var kept40 = v12;
@@ -113,11 +113,11 @@ fn advance(thread: u32) {
             let v76 = v74 + v75;
             let v77 = v76 * v76;
             let v78 = v77 * 3.0lf;
-            let v79 = v4 + v78;
+            let v79 = v7 + v78;
             let v80 = v31 * v79;
             let v81 = 1.0lf + v80;
             let v82 = 1.0lf / v81;
-            let v83 = v4 * v76;
+            let v83 = v7 * v76;
             let v84 = v76 * v77;
             let v85 = v83 + v84;
             let v86 = v70 + v85;
@@ -129,7 +129,7 @@ fn advance(thread: u32) {
             let v92 = v50 + v91;
             let v93 = v31 * v89;
             let v94 = v74 + v93;
-            let v95 = v4 * v94;
+            let v95 = v7 * v94;
             let v96 = v94 * v94;
             let v97 = v94 * v96;
             let v98 = v95 + v97;
@@ -150,7 +150,7 @@ fn advance(thread: u32) {
                     let m107 = kept107;
                     let v108 = v31 * v105;
                     let v109 = v74 + v108;
-                    let v110 = v4 * v109;
+                    let v110 = v7 * v109;
                     let v111 = v109 * v109;
                     let v112 = v109 * v111;
                     let v113 = v110 + v112;
@@ -222,7 +222,7 @@ fn advance(thread: u32) {
     let m153 = m17 & m152;
     let m154 = !kept45;
     let m155 = m153 & m154;
-    let n156 = select(n5, 6u, m155);
+    let n156 = select(n8, 6u, m155);
     let m157 = n156 == 5u;
     let m158 = kept32 == n18;
     let m159 = m157 & m158;

@@ -49,6 +49,7 @@ fn advance(thread: u32) {
     let v31 = 2.220446049250313e-16lf / v30;
     let v32 = 0.001lf / v30;
     let v33 = v31 * v32;
+    // stages 1 to 3
     let v34 = v1 * v2;
     let v35 = v1 * v5;
     let v36 = v1 * v8;
@@ -58,7 +59,6 @@ fn advance(thread: u32) {
     let v40 = v1 * v4;
     let v41 = v1 * v7;
     let v42 = v1 * v10;
-    // stages 1 to 3
     let v43 = v34 * v34;
     let v44 = v35 * v37;
     let v45 = v43 + v44;
@@ -148,19 +148,19 @@ fn advance(thread: u32) {
             let v117 = v115 + v116;
             let v118 = v90 + v117;
             let v119 = v92 * 0.19107136658037444lf;
-            let v120 = v93 * (-0.8914115380582555lf);
+            let v120 = v93 * (-0.8914115380582556lf);
             let v121 = v119 + v120;
             let v122 = v94 * 1.7003401714778812lf;
             let v123 = v121 + v122;
-            let v124 = v92 * 1.5580782047249226lf;
-            let v125 = v93 * (-5.524404699913708lf);
+            let v124 = v92 * 1.5580782047249224lf;
+            let v125 = v93 * (-5.524404699913709lf);
             let v126 = v124 + v125;
             let v127 = v94 * 4.9663264951887856lf;
             let v128 = v126 + v127;
             let v129 = v92 * 3.2735542712190044lf;
             let v130 = v93 * (-10.606887604552337lf);
             let v131 = v129 + v130;
-            let v132 = v94 * 8.33333333333333lf;
+            let v132 = v94 * 8.333333333333332lf;
             let v133 = v131 + v132;
             let v134 = v47 * v123;
             let v135 = v52 * v128;

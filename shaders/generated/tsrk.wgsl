@@ -18,27 +18,27 @@ fn advance(thread: u32) {
     let v1 = reals[place(1u, thread)];
     let v2 = reals[place(5u, thread)];
     let v3 = reals[place(6u, thread)];
-    let n4 = counts[place(2u, thread)];
-    let n5 = counts[place(3u, thread)];
-    let v6 = reals[place(7u, thread)];
-    let v7 = reals[place(8u, thread)];
-    let v8 = reals[place(9u, thread)];
+    let v4 = reals[place(7u, thread)];
+    let v5 = reals[place(8u, thread)];
+    let v6 = reals[place(9u, thread)];
+    let n7 = counts[place(2u, thread)];
+    let n8 = counts[place(3u, thread)];
     let v9 = reals[place(10u, thread)];
     let v10 = reals[place(11u, thread)];
-    let m11 = n4 == 5u;
+    let m11 = n7 == 5u;
     let n12 = counts[place(0u, thread)];
-    let m13 = n5 < n12;
+    let m13 = n8 < n12;
     let m14 = m11 & m13;
     // a step begins
     let v15 = abs(v1);
     let v16 = 2.220446049250313e-16lf / v15;
     let v17 = 0.001lf / v15;
     let v18 = v16 * v17;
+    // stages 1 to 2
     let v19 = v1 * 0.527766393442623lf;
     let v20 = v1 * 1.0659836065573771lf;
     let v21 = v1 * (-0.06793673155737705lf);
     let v22 = v1 * 0.47028048155737706lf;
-    // stages 1 to 2
     let v23 = v19 * v19;
     let v24 = v20 * v21;
     let v25 = v23 + v24;
@@ -56,12 +56,12 @@ fn advance(thread: u32) {
     let v36 = v1 * 0.3920565694326864lf;
     let v37 = v1 * 0.5927193358580869lf;
     let v38 = v1 * 0.4574942874695321lf;
-    var kept39 = n5;
+    var kept39 = n8;
     var kept40 = v2;
     var kept41 = v3;
-    var kept42 = v6;
-    var kept43 = v7;
-    var kept44 = v8;
+    var kept42 = v4;
+    var kept43 = v5;
+    var kept44 = v6;
     var kept45 = v9;
     var kept46 = v10;
     var kept47 = m14;
@@ -296,7 +296,7 @@ fn advance(thread: u32) {
     let m233 = m11 & m232;
     let m234 = !kept47;
     let m235 = m233 & m234;
-    let n236 = select(n4, 6u, m235);
+    let n236 = select(n7, 6u, m235);
     let m237 = n236 == 5u;
     let m238 = kept39 == n12;
     let m239 = m237 & m238;

@@ -115,6 +115,16 @@ pub(crate) fn choose(workload: &Workload<'_>) -> Result<Chosen> {
     }
 }
 
+/// What runs a pilot or a spot check, in f64: the CPU, unless the run itself needed the reference.
+pub(crate) fn host_engine(backend: Backend) -> Result<Arc<dyn Engine>> {
+    Ok(if backend == Backend::Reference {
+        reference(Vec::new())
+    } else {
+        on_cpu(Precision::F64, Vec::new())?
+    }
+    .engine)
+}
+
 fn automatic(workload: &Workload<'_>) -> Result<Chosen> {
     let precision = workload.precision;
     let member_steps = workload.members as f64 * workload.steps / workload.problems.len() as f64;

@@ -16,7 +16,7 @@ pub use self::{
 #[cfg(feature = "cli")]
 pub(crate) use self::{choice::GET_AN_ADAPTER, cpu::description as cpu_description};
 pub(crate) use self::{
-    choice::{Chosen, Workload, choose},
+    choice::{Chosen, Workload, choose, host_engine},
     gpu::{adapters, shader},
     monitor::Monitor,
 };

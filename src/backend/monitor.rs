@@ -27,6 +27,7 @@ pub struct Timings {
 #[derive(Debug, Default)]
 pub(crate) struct Monitor {
     cancelled: AtomicBool,
+    deadline: Option<Instant>,
     /// Members finished, in thousandths, so that a long batch shows progress too.
     progress: AtomicU64,
     /// The members of all batches begun. Steps to saved times would count them again.
@@ -36,12 +37,21 @@ pub(crate) struct Monitor {
 }
 
 impl Monitor {
+    /// One that cancels itself after this time.
+    pub(crate) fn until(allowed: Duration) -> Self {
+        Self { deadline: Some(Instant::now() + allowed), ..Self::default() }
+    }
+
     pub(crate) fn cancel(&self) {
         self.cancelled.store(true, Relaxed);
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        if self.cancelled.load(Relaxed) { Err(Error::interrupted()) } else { Ok(()) }
+        if self.cancelled.load(Relaxed) || self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
+            Err(Error::interrupted())
+        } else {
+            Ok(())
+        }
     }
 
     pub(crate) fn members_done(&self) -> f64 {

@@ -40,6 +40,16 @@ impl Precision {
         }
     }
 
+    /// Below this tolerance, rounding would swamp the estimate of a step's error.
+    pub(crate) fn least_tolerance(self) -> f64 {
+        10.0 * self.epsilon()
+    }
+
+    /// The least absolute tolerance whose reciprocal is safely in range.
+    pub(crate) fn least_floor(self) -> f64 {
+        1e3 * self.tiny()
+    }
+
     /// Whether an input keeps its size and its digits in this format.
     pub(crate) fn holds(self, value: f64) -> bool {
         value.abs() < self.huge() && (self == Self::F64 || value == 0.0 || value.abs() >= self.tiny())

@@ -82,12 +82,13 @@ impl StudyBuilder {
 
     /// Sets any key by its path, as in `with(&["plot", "title"], "Resonance")`.
     pub fn with(mut self, path: &[&str], value: impl Into<Value>) -> Self {
-        // The three ways to give the step exclude one another, so a new one replaces the old.
+        // The ways to give the step exclude one another, so a new one replaces the old.
         if let ["solve", key] = path
             && read::STEP_KEYS.contains(key)
         {
-            let stale =
-                read::STEP_KEYS.iter().chain(read::CONTROL_KEYS.iter().filter(|_| *key != "tolerance"));
+            let keeps =
+                |other: &str| *key == "tolerance" || *key == "accuracy" && other != "absolute_tolerance";
+            let stale = read::STEP_KEYS.iter().chain(read::CONTROL_KEYS.iter().filter(|other| !keeps(other)));
             stale.filter(|other| *other != key).for_each(|other| self.document.remove("solve", other));
         }
         self.document.put(path, value.into());
@@ -215,7 +216,7 @@ impl StudyBuilder {
     }
 
     keys! {
-        /// A method or its name, or a list of them to compare.
+        /// A method or its name, or a list of them to compare. The default is `auto`.
         method => "solve"."method";
         /// The first time, 0 by default.
         start => "solve"."start";
@@ -227,7 +228,11 @@ impl StudyBuilder {
         step => "solve"."step";
         /// The relative tolerance of step control, or a list of them.
         tolerance => "solve"."tolerance";
-        /// The absolute tolerance, by default a thousandth of the relative one.
+        /// The bound on the error of all that is reported, relative to each quantity's largest size; or a list of them.
+        accuracy => "solve"."accuracy";
+        /// `false` turns off the spot check of a study with `steps`, `step` or `tolerance`.
+        check => "solve"."check";
+        /// The absolute tolerance, by default a thousandth of the relative one, or less for small initial values.
         absolute_tolerance => "solve"."absolute_tolerance";
         /// The longest step that step control may take.
         max_step => "solve"."max_step";

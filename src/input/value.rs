@@ -125,6 +125,7 @@ impl Value {
                 hasher.write(entry.key.as_bytes());
                 entry.value.digest(hasher);
             }),
+            Data::Method(method) => hasher.write(method.identity().as_bytes()),
             plain => hasher.write(format!("{plain:?}").as_bytes()),
         }
         hasher.write_u8(0xff);
@@ -180,6 +181,7 @@ macro_rules! conversions {
 }
 
 conversions! {
+    bool => Data::Flag,
     Data => std::convert::identity,
     f64 => Data::Number,
     i32 => |integer: i32| Data::Integer(integer.into()),

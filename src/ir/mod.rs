@@ -7,6 +7,7 @@
 mod builder;
 mod bundle;
 mod loops;
+mod number;
 mod operator;
 mod program;
 mod schedule;
@@ -16,6 +17,7 @@ pub(crate) use self::{
     builder::{build, label},
     bundle::{Bundle, bundle},
     loops::{repeat, repeat_if, when},
+    number::Number,
     operator::{Binary, Unary},
     program::{Loop, Passes, Program, Statement},
     value::{Count, Mask, Real, load, store, store_row},

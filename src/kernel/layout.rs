@@ -1,6 +1,9 @@
 //! Where a member's numbers are kept between dispatches. Each slot is one array over the members.
 
-use crate::problem::{Problem, Status};
+use crate::{
+    method::control::Settings,
+    problem::{Problem, Status},
+};
 
 /// The slots of counts.
 pub(crate) mod count {
@@ -53,8 +56,7 @@ pub(crate) fn status(code: u32) -> Option<Status> {
 /// The further slots of reals, each field the first of its group.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Layout {
-    /// A fitted method's weights; under step control the frequency, the two tolerances and the
-    /// longest step.
+    /// A fitted method's weights; under step control the [`Settings`].
     pub settings: usize,
     /// Under step control the time gone by; else the fraction of the last step that was taken.
     /// From here on kernels write.
@@ -70,8 +72,13 @@ pub(crate) struct Layout {
 impl Layout {
     pub(crate) fn of(problem: &Problem) -> Self {
         let settings = real::PARAMETERS + problem.system.model.parameters;
-        let clock = settings + if problem.control.is_some() { 4 } else { fitted_weights(problem).len() };
         let (n, observers) = (problem.system.states(), problem.observers());
+        let clock = settings
+            + if problem.control.is_some() {
+                Settings::<f64>::count(n)
+            } else {
+                fitted_weights(problem).len()
+            };
         let accumulators = clock + 1 + n;
         let row_slots = 1 + n + usize::from(observers.phase.is_some());
         Self {

@@ -1,5 +1,6 @@
 //! Kernels: each method written once against a graph builder, for every precision and back end.
 
+mod control;
 mod driver;
 mod evaluate;
 pub(crate) mod layout;
@@ -12,7 +13,7 @@ use self::{layout::Phase, ode::Structure};
 use crate::{
     Precision, Result,
     ir::{self, Program},
-    method::{Coefficients, Family, Fitting},
+    method::{Coefficients, Family, Fitting, control::Rules},
     problem::Problem,
 };
 
@@ -139,7 +140,7 @@ fn structure(problem: &Problem) -> Structure {
     let states = problem.system.states();
     if problem.method.needs_second_order() {
         Structure::second_order(states)
-    } else if problem.control.is_some() {
+    } else if problem.control.is_some_and(|rules| rules != Rules::Standard) {
         // RADAU5's Newton test measures the updates of all states.
         Structure::plain(states)
     } else {

@@ -90,6 +90,10 @@ impl Ode<'_> {
         self.evaluate(&self.driven(&self.system.model.rates), At::new(t, y))
     }
 
+    pub(super) fn rates(&self, t: Real, y: &[Real]) -> Vec<Real> {
+        self.slopes(y, &self.forces(t, y))
+    }
+
     /// The rates of all states, given the states and the forces.
     pub(super) fn slopes(&self, y: &[Real], forces: &[Real]) -> Vec<Real> {
         let Structure { rate_state, source, .. } = &self.structure;
@@ -115,6 +119,14 @@ impl Ode<'_> {
 
     pub(super) fn jacobian_depends_on_state(&self) -> bool {
         self.system.exprs.symbols(&self.jacobian_exprs()).any(|symbol| matches!(symbol, Symbol::State(_)))
+    }
+
+    pub(super) fn jacobian_has_roots(&self) -> bool {
+        let exprs = &self.system.exprs;
+        let is_root = |expr| {
+            matches!(exprs.term(expr), Term::Unary(Unary::Reciprocal, _) | Term::Binary(Binary::Pow, ..))
+        };
+        exprs.reachable(&self.jacobian_exprs()).into_iter().any(is_root)
     }
 
     /// Whether the Jacobian can be huge where the forces are not, as at the foot of a root.
@@ -148,6 +160,12 @@ pub(super) fn combine(start: &[Real], weights: &[Real], vectors: &[Vec<Real>]) -
         weights.iter().zip(vectors).map(|(&weight, vector)| weight * vector[index]).sum::<Real>()
     };
     start.iter().enumerate().map(|(index, &start)| start + terms(index)).collect()
+}
+
+/// `factor` times the weighted sum of `vectors`, as far as both lists go.
+pub(super) fn weighted(factor: Real, weights: &[f64], vectors: &[Vec<Real>]) -> Vec<Real> {
+    let weights: Vec<Real> = weights.iter().map(|&weight| weight.into()).collect();
+    combine(&zeros(vectors[0].len()), &weights, vectors).into_iter().map(|sum| factor * sum).collect()
 }
 
 pub(super) fn zeros(count: usize) -> Vec<Real> {

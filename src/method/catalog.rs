@@ -1,10 +1,19 @@
 //! The names of methods.
 
-use super::{Coefficients, Family, Fitting, Method, dirk, mirkn, multistep::Kind, tirk::Tirk, tsrk};
+use super::{
+    Coefficients, Family, Fitting, Method, dirk, explicit, mirkn, multistep::Kind, tirk::Tirk, tsrk,
+};
 use crate::{
     Error, Result,
     model::{Formula, Scope},
 };
+
+pub(super) const AUTO: &str = "auto";
+
+/// Where it must be analysed, it is the method that it most often stands for.
+pub(super) fn automatic() -> Method {
+    Method::new(AUTO, Family::Explicit, explicit::named("dop853").expect("it is one of the names"))
+}
 
 pub(super) fn names() -> Vec<String> {
     let mut names: Vec<String> = dirk::NAMES.map(String::from).into();
@@ -16,11 +25,15 @@ pub(super) fn names() -> Vec<String> {
     for (stem, _) in Kind::NAMED {
         names.extend(["", "-gautschi", "-minimax"].map(|variant| format!("{stem}{variant}")));
     }
+    names.extend(explicit::NAMES.map(String::from));
     names
 }
 
 pub(super) fn parse(text: &str) -> Result<Method> {
     let name = text.trim().to_lowercase();
+    if name == AUTO {
+        return Ok(automatic());
+    }
     let compact: String = name.split_whitespace().collect();
     let (family, classical, fitting) = match plain(&compact) {
         Some(found) => found,
@@ -51,6 +64,9 @@ fn plain(name: &str) -> Option<(Family, Coefficients, Option<Fitting>)> {
     {
         return Some((Family::Tirk, Coefficients::RungeKutta(tirk.tableau(0.0)), Some(Fitting::Tirk(tirk))));
     }
+    if let Some(coefficients) = explicit::named(name) {
+        return Some((Family::Explicit, coefficients, None));
+    }
     if name == "numerov" {
         return Some((Family::Mirkn, Coefficients::Numerov, None));
     }
@@ -73,7 +89,7 @@ fn plain(name: &str) -> Option<(Family, Coefficients, Option<Fitting>)> {
 
 fn with_parameters(name: &str) -> Result<(Family, Coefficients)> {
     let forms = "the forms are m23(t), m23(t, s), m32(t), m32(t, s), m32(ph1), m32(ph2), m32(l1), m32(l2), \
-                 tsrk2(theta, a), tsrk4(c1, c2) and tsrk4s(theta), with numbers for the parameters";
+                 tsrk2(theta, a), tsrk4(c1, c2), tsrk4s(theta) and taylor(order), with numbers for the parameters";
     let malformed =
         |cause: &str| Error::input(format!("cannot read the method `{name}`: {cause}")).help(forms);
     let (stem, formulas) = Formula::call(name).map_err(|error| malformed(error.message()))?;
@@ -92,6 +108,7 @@ fn with_parameters(name: &str) -> Result<(Family, Coefficients)> {
         ("tsrk2", &[theta, a]) => two_step(tsrk::one_stage(theta, a)),
         ("tsrk4", &[c1, c2]) => two_step(tsrk::two_stage(c1, c2)),
         ("tsrk4s", &[theta]) => two_step(tsrk::semi_implicit(theta)),
+        ("taylor", &[order]) => (Family::Explicit, Coefficients::Taylor(taylor_order(order)?)),
         _ => return Err(malformed("no family has this name and this number of parameters")),
     };
     // Parameters that are within rounding of a pole give huge coefficients instead of infinite ones.
@@ -108,4 +125,14 @@ fn with_parameters(name: &str) -> Result<(Family, Coefficients)> {
         }
         _ => Ok((family, classical)),
     }
+}
+
+fn taylor_order(order: f64) -> Result<usize> {
+    let orders = explicit::TAYLOR_ORDERS;
+    orders.clone().find(|&whole| whole as f64 == order).ok_or_else(|| {
+        let (lowest, highest) = orders.into_inner();
+        Error::input(format!(
+            "the order of `taylor` is a whole number from {lowest} to {highest}, not {order}"
+        ))
+    })
 }

@@ -52,7 +52,12 @@ fn chain(c: &[f64], last_weight: f64) -> Tableau {
         _ => 0.0,
     };
     let weight = |j: usize| [last_weight, 1.0 - last_weight].get(m - 1 - j).copied().unwrap_or(0.0);
-    Tableau { a: nalgebra::DMatrix::from_fn(m, m, entry), b: (0..m).map(weight).collect(), c: c.to_vec() }
+    Tableau {
+        embedded: Vec::new(),
+        a: nalgebra::DMatrix::from_fn(m, m, entry),
+        b: (0..m).map(weight).collect(),
+        c: c.to_vec(),
+    }
 }
 
 /// The chain of highest dispersion order.

@@ -4,6 +4,8 @@ pub(crate) mod analysis;
 mod catalog;
 pub(crate) mod control;
 pub(crate) mod dirk;
+pub(crate) mod explicit;
+mod identity;
 pub(crate) mod mirkn;
 pub(crate) mod multistep;
 mod tableau;
@@ -32,6 +34,8 @@ pub enum Family {
     Multistep,
     /// A user's own Runge-Kutta tableau.
     Custom,
+    /// Explicit Runge-Kutta and Nyström methods and Taylor series, for problems that are not stiff.
+    Explicit,
 }
 
 named!(
@@ -42,7 +46,8 @@ named!(
     Mirkn = "mirkn",
     Tsrk = "tsrk",
     Multistep = "multistep",
-    Custom = "custom"
+    Custom = "custom",
+    Explicit = "explicit"
 );
 
 /// The numbers that define a step.
@@ -53,9 +58,19 @@ pub(crate) enum Coefficients {
     Numerov,
     TwoStep(TwoStep),
     Multistep(Recurrence),
+    /// The Taylor series of the solution, up to this power.
+    Taylor(usize),
 }
 
 impl Coefficients {
+    pub(crate) fn stages(&self) -> Option<&Tableau> {
+        match self {
+            Self::RungeKutta(stages)
+            | Self::Nystrom(Nystrom { stages, .. })
+            | Self::TwoStep(TwoStep { stages, .. }) => Some(stages),
+            Self::Numerov | Self::Multistep(_) | Self::Taylor(_) => None,
+        }
+    }
     /// The weights in a fixed order. Nodes are left out, since fitting does not move them.
     pub(crate) fn weights_mut(&mut self) -> Vec<&mut f64> {
         match self {
@@ -63,7 +78,7 @@ impl Coefficients {
             Self::Nystrom(Nystrom { stages: Tableau { a, b, .. }, position, .. }) => {
                 a.iter_mut().chain(b).chain(position).collect()
             }
-            Self::Numerov => Vec::new(),
+            Self::Numerov | Self::Taylor(_) => Vec::new(),
             Self::TwoStep(TwoStep { stages: Tableau { a, b, .. }, old, theta, .. }) => {
                 a.iter_mut().chain(b).chain(old).chain([theta]).collect()
             }
@@ -131,7 +146,26 @@ impl Method {
         self.family
     }
 
-    /// Whether a study must give this method a `frequency`.
+    /// Whether this is `auto`, which stands for a method chosen for each study and member.
+    pub fn is_automatic(&self) -> bool {
+        self.family == Family::Explicit && self.name == catalog::AUTO
+    }
+
+    pub(crate) fn automatic() -> Self {
+        catalog::automatic()
+    }
+
+    /// Whether it follows Taylor series.
+    pub(crate) fn expands(&self) -> bool {
+        matches!(self.classical, Coefficients::Taylor(_))
+    }
+
+    /// The method at frequency 0, which needs no coefficients of its own for each step.
+    pub(crate) fn unfitted(&self) -> Self {
+        Self { fitting: None, ..self.clone() }
+    }
+
+    /// Whether this method is fitted to a study's `frequency`. For the `tirk` methods that defaults to 0.
     pub fn needs_frequency(&self) -> bool {
         matches!(self.fitting, Some(Fitting::Tirk(_) | Fitting::Gautschi(_)))
     }
@@ -148,14 +182,13 @@ impl Method {
 
     /// Whether the method can choose its own steps from a `tolerance`.
     pub fn has_step_control(&self) -> bool {
-        self.fitting == Some(Fitting::Tirk(tirk::Tirk::THREE))
-            || matches!(&self.classical, Coefficients::Nystrom(nystrom) if nystrom.mono_implicit)
+        self.starting_steps() == 0
     }
 
     /// The number of steps that a starter takes before the method has its history.
     pub(crate) fn starting_steps(&self) -> u32 {
         match &self.classical {
-            Coefficients::RungeKutta(_) | Coefficients::Nystrom(_) => 0,
+            Coefficients::RungeKutta(_) | Coefficients::Nystrom(_) | Coefficients::Taylor(_) => 0,
             Coefficients::Numerov | Coefficients::TwoStep(_) => 1,
             Coefficients::Multistep(recurrence) => recurrence.tau.len() as u32 - 1,
         }

@@ -7,6 +7,7 @@ use nalgebra::DMatrix;
 use crate::{
     Error, Result,
     base::{limits, text::brief},
+    ir::Number,
 };
 
 #[derive(Debug, Clone, PartialEq)]
@@ -14,6 +15,9 @@ pub(crate) struct Tableau {
     pub a: DMatrix<f64>,
     pub b: Vec<f64>,
     pub c: Vec<f64>,
+    /// Weights of lower orders, the highest first. One entry more than there are stages weighs the
+    /// slope at the end of the step.
+    pub embedded: Vec<Vec<f64>>,
 }
 
 impl Tableau {
@@ -21,7 +25,7 @@ impl Tableau {
     pub(crate) fn new(rows: &[impl AsRef<[f64]>], b: &[f64]) -> Self {
         let entry = |i: usize, j: usize| rows[i].as_ref().get(j).copied().unwrap_or(0.0);
         let c = rows.iter().map(|row| row.as_ref().iter().fold(0.0, |sum, a| sum + a)).collect();
-        Self { a: DMatrix::from_fn(b.len(), b.len(), entry), b: b.to_vec(), c }
+        Self { a: DMatrix::from_fn(b.len(), b.len(), entry), b: b.to_vec(), c, embedded: Vec::new() }
     }
 
     pub(crate) fn with_nodes(self, c: &[f64]) -> Self {
@@ -70,6 +74,41 @@ impl Tableau {
 
     pub(crate) fn stages(&self) -> usize {
         self.b.len()
+    }
+
+    pub(crate) fn is_explicit(&self) -> bool {
+        (0..self.stages()).all(|i| (i..self.stages()).all(|j| self.a[(i, j)] == 0.0))
+    }
+
+    /// Whether the first stage is the start of the step, whose slope the step before can hand on.
+    pub(crate) fn starts_at_origin(&self) -> bool {
+        self.c[0] == 0.0 && self.a.row(0).iter().all(|&weight| weight == 0.0)
+    }
+
+    /// The method that other weights make of these stages and, if they need it, the step's end.
+    pub(crate) fn with_weights(&self, weights: &[f64]) -> Self {
+        let rows = self.a.row_iter().map(|row| row.iter().copied().collect()).chain([self.b.clone()]);
+        let nodes: Vec<_> = self.c.iter().copied().chain([1.0]).take(weights.len()).collect();
+        Self::new(&rows.take(weights.len()).collect::<Vec<Vec<_>>>(), weights).with_nodes(&nodes)
+    }
+
+    /// Whether the slopes between the nodes are well told from those at them: so with coupled stages,
+    /// if their nodes are far enough apart.
+    pub(crate) fn interpolates(&self) -> bool {
+        let c = &self.c;
+        let apart = (0..c.len()).all(|i| (0..i).all(|j| (c[i] - c[j]).abs() > 0.05));
+        apart && c.len() > 2 && self.blocks().iter().any(|block| block.len() > 1)
+    }
+
+    /// The weights of values at the nodes in their polynomial at `x`.
+    pub(crate) fn lagrange<N: Number>(&self, x: N) -> Vec<N> {
+        let c = &self.c;
+        let weight = |j: usize| {
+            let others = (0..c.len()).filter(|&l| l != j);
+            others.clone().fold(N::from(1.0), |product, l| product * (x - c[l]))
+                * others.map(|l| c[j] - c[l]).product::<f64>().recip()
+        };
+        (0..c.len()).map(weight).collect()
     }
 
     /// The groups of stages that must be solved together, in order.

@@ -76,6 +76,7 @@ impl Tirk {
             a: DMatrix::from_row_slice(s, s, &entries),
             b,
             c: table.nodes.iter().copied().map(narrow).collect(),
+            embedded: Vec::new(),
         }
     }
 

@@ -63,8 +63,12 @@ pub(crate) fn two_stage(c1: f64, c2: f64) -> TwoStep {
     let right =
         WideMatrix::from_fn(5, 1, |k, _| if k < 4 { Wide::ONE / wide(k as f64 + 1.0) } else { Wide::ZERO });
     let x = solve(matrix, right).map(narrow);
-    let stages =
-        Tableau { a: DMatrix::from_fn(2, 2, |i, j| narrow(a[i][j])), b: vec![x[2], x[3]], c: vec![c1, c2] };
+    let stages = Tableau {
+        embedded: Vec::new(),
+        a: DMatrix::from_fn(2, 2, |i, j| narrow(a[i][j])),
+        b: vec![x[2], x[3]],
+        c: vec![c1, c2],
+    };
     TwoStep { stages, old: vec![x[0], x[1]], theta: x[4], starter: Tirk::gauss(2) }
 }
 

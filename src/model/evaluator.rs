@@ -41,6 +41,25 @@ impl Evaluator {
 
     /// The value of each root. `work` is space that a caller may keep from call to call.
     pub(crate) fn run<'w>(&self, point: Point<'_>, work: &'w mut Vec<f64>) -> &'w [f64] {
+        self.run_with(point, work, |value| value)
+    }
+
+    /// The values if each result overflowed and underflowed as it does in `precision`.
+    pub(crate) fn values_in_range(&self, point: Point<'_>, precision: crate::Precision) -> Vec<f64> {
+        let in_range = |value: f64| match value.abs() {
+            size if size > 4.0 * precision.huge() => value * f64::INFINITY,
+            size if size < precision.tiny() => 0.0,
+            _ => value,
+        };
+        self.run_with(point, &mut Vec::new(), in_range).to_vec()
+    }
+
+    fn run_with<'w>(
+        &self,
+        point: Point<'_>,
+        work: &'w mut Vec<f64>,
+        round: impl Fn(f64) -> f64,
+    ) -> &'w [f64] {
         work.clear();
         work.reserve(self.terms.len() + self.outputs.len());
         for &(term, [a, b, c]) in &self.terms {
@@ -58,7 +77,7 @@ impl Evaluator {
                 Term::Sample(stretch, _) => self.samples[stretch.place(work[a as usize])],
                 Term::Floor(..) => floored_quotient(work[a as usize], work[b as usize]),
             };
-            work.push(value);
+            work.push(round(value));
         }
         for &output in &self.outputs {
             work.push(work[output as usize]);

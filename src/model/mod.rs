@@ -17,6 +17,7 @@ mod pattern;
 mod print;
 mod reduction;
 mod scope;
+mod series;
 mod slope;
 mod spline;
 mod switch;
@@ -26,8 +27,7 @@ mod table;
 mod tests;
 mod token;
 
-#[allow(unused_imports)]
-pub(crate) use self::switch::{Levels, Switch};
+pub(crate) use self::switch::Levels;
 pub(crate) use self::{
     equations::{Equations, Survey},
     evaluator::{Evaluator, Point},
@@ -36,6 +36,7 @@ pub(crate) use self::{
     order::dependency_order,
     pattern::{Pattern, element_order},
     scope::{Indices, Scope},
+    series::Series,
     syntax::Formula,
     table::Tables,
     token::{is_name, plain_primes},

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Status;
-use crate::{Error, Result, base::limits};
+use crate::{Error, Result, base::limits, method::control::Settings};
 
 /// The same number of values for each member, member by member.
 #[derive(Debug, Clone, Default)]
@@ -27,6 +27,12 @@ impl Rows {
 
     pub(crate) fn row_mut(&mut self, member: usize) -> &mut [f64] {
         &mut self.values[member * self.width..][..self.width]
+    }
+
+    fn pick(&self, members: &[usize]) -> Self {
+        let mut picked = Self::new(self.width, members.len());
+        members.iter().for_each(|&member| picked.values.extend_from_slice(self.row(member)));
+        picked
     }
 
     pub(crate) fn push(&mut self, row: impl IntoIterator<Item = f64>) {
@@ -70,8 +76,9 @@ pub(crate) struct Run {
     pub after: f64,
     /// The fitted frequencies; a single one stands at both ends.
     pub band: [f64; 2],
-    /// Relative and absolute.
-    pub tolerances: [f64; 2],
+    /// Under step control, the relative tolerance, and [`Settings::decay`].
+    pub tolerance: f64,
+    pub decay: f64,
     /// Under step control, the longest step, and the most steps or rejections.
     pub max_step: f64,
     pub step_limit: u32,
@@ -149,6 +156,45 @@ pub(crate) struct Batch {
     pub parameters: Rows,
     pub initial: Rows,
     pub accumulators: Rows,
+    /// Under step control, each state's absolute tolerance.
+    pub floors: Rows,
+}
+
+impl Batch {
+    /// A batch of these members.
+    pub(crate) fn pick(&self, members: &[usize]) -> Self {
+        Self {
+            runs: members.iter().map(|&member| self.runs[member].clone()).collect(),
+            parameters: self.parameters.pick(members),
+            initial: self.initial.pick(members),
+            accumulators: self.accumulators.pick(members),
+            floors: self.floors.pick(members),
+        }
+    }
+
+    /// Adds the members of another batch of the same problem.
+    pub(crate) fn append(&mut self, mut other: Self) {
+        self.runs.append(&mut other.runs);
+        let own = [&mut self.parameters, &mut self.initial, &mut self.accumulators, &mut self.floors];
+        for (own, other) in
+            own.into_iter().zip([other.parameters, other.initial, other.accumulators, other.floors])
+        {
+            own.width = other.width;
+            own.values.extend(other.values);
+        }
+    }
+    /// A member's [`Settings`], in the order in which they are read.
+    pub(crate) fn setting_values(&self, member: usize) -> impl Iterator<Item = f64> {
+        let Run { band: [_, frequency], max_step, tolerance, decay, .. } = self.runs[member];
+        let common =
+            Settings { frequency, max_step, relative: tolerance, decay, floors: Vec::new() }.common();
+        common.into_iter().chain(self.floors.row(member).iter().copied())
+    }
+
+    pub(crate) fn settings(&self, member: usize) -> Settings<f64> {
+        let values: Vec<_> = self.setting_values(member).collect();
+        Settings::read(self.floors.width(), |index| values[index])
+    }
 }
 
 /// A place on a member's grid.
@@ -192,6 +238,37 @@ impl Outcome {
         let (y, accumulators) =
             (Rows::new(batch.initial.width(), members), Rows::new(batch.accumulators.width(), members));
         Self { ends: Vec::with_capacity(members), y, accumulators, saved: Vec::new() }
+    }
+
+    /// The outcome of one member.
+    pub(crate) fn pick(&self, member: usize) -> Self {
+        Self {
+            ends: vec![self.ends[member]],
+            y: self.y.pick(&[member]),
+            accumulators: self.accumulators.pick(&[member]),
+            saved: self.saved.get(member).cloned().into_iter().collect(),
+        }
+    }
+
+    /// Takes over, for `member`, what came of the one at `place` in another outcome.
+    pub(crate) fn take_over(&mut self, member: usize, other: &mut Self, place: usize) {
+        self.ends[member] = other.ends[place];
+        self.y.row_mut(member).copy_from_slice(other.y.row(place));
+        self.accumulators.row_mut(member).copy_from_slice(other.accumulators.row(place));
+        if let Some(saved) = other.saved.get_mut(place) {
+            self.saved[member] = std::mem::take(saved);
+        }
+    }
+
+    /// The outcome of members that have not begun.
+    pub(crate) fn unstarted(batch: &Batch, saves: bool) -> Self {
+        let end = |run: &Run| (Status::BadInput, Place { t: run.start, steps: 0, rejected: 0 });
+        Self {
+            ends: batch.runs.iter().map(end).collect(),
+            y: batch.initial.clone(),
+            accumulators: batch.accumulators.clone(),
+            saved: vec![Saved::default(); if saves { batch.runs.len() } else { 0 }],
+        }
     }
 
     /// Adds a member as it came in, if it ended before its first step.

@@ -1,6 +1,7 @@
 //! What a back end is asked to integrate and to observe, and what it answers.
 
 mod batch;
+mod horizon;
 mod observers;
 mod status;
 
@@ -11,12 +12,13 @@ use xxhash_rust::xxh3::Xxh3;
 pub use self::status::Status;
 pub(crate) use self::{
     batch::{Batch, Outcome, Place, Rows, Run, Saved, Saves},
-    observers::{Nonlinearity, Observer, Observers, Phase, Signal, Stop},
+    horizon::Horizon,
+    observers::{Crossings, Nonlinearity, Observer, Observers, Phase, Signal, Stop},
 };
 use crate::{
     Precision, Result,
     method::{Coefficients, Method, Tableau, control::Rules, tirk::Tirk},
-    model::{Expr, Exprs, Model},
+    model::{Expr, Exprs, Model, Series, Symbol, Term},
 };
 
 /// A model with everything that is derived from it.
@@ -30,6 +32,12 @@ pub(crate) struct System {
     pub rounding: Vec<Expr>,
     /// See [`Model::time_derivatives`]. Empty unless an observer interpolates.
     pub derivatives: Vec<Expr>,
+    /// Empty unless a method may follow Taylor series.
+    pub series: Series,
+    pub horizon: Horizon,
+    /// Whether the equations have no kink and no jump.
+    pub is_smooth: bool,
+    pub reads_time: bool,
     pub observers: Observers,
     fingerprint: u128,
 }
@@ -47,14 +55,53 @@ impl System {
             Some(count) if observers.interpolates() => model.time_derivatives(&mut exprs, count)?,
             _ => Vec::new(),
         };
+        let reads_time = exprs.symbols(&model.rates).any(|symbol| symbol == Symbol::Time);
+        let is_smooth = exprs.switches(&model.rates).is_empty();
+        let expands = |method: &Method| method.expands() || method.is_automatic() && is_smooth;
+        let series = if methods.iter().any(expands) {
+            Series::new(&mut exprs, &model.rates)
+        } else {
+            Series::default()
+        };
+        let horizon = Horizon::new(&mut exprs, &model.rates)?;
         let mut hasher = Xxh3::new();
         (&exprs, &model.rates, model.parameters, &observers).hash(&mut hasher);
-        Ok(Self { exprs, model, jacobian, rounding, derivatives, observers, fingerprint: hasher.digest128() })
+        Ok(Self {
+            exprs,
+            model,
+            jacobian,
+            rounding,
+            derivatives,
+            series,
+            horizon,
+            is_smooth,
+            reads_time,
+            observers,
+            fingerprint: hasher.digest128(),
+        })
     }
 
     /// Whether the equations have a sine, a cosine or a tangent.
     pub(crate) fn has_angles(&self) -> bool {
         !self.exprs.angles(&self.model.rates).is_empty()
+    }
+
+    /// Whether it is y'' = f(t, y), with positions and velocities in turn.
+    pub(crate) fn is_second_order(&self) -> bool {
+        let velocity = |pair: usize| Term::Symbol(Symbol::State(2 * pair as u32 + 1));
+        let forces: Vec<_> = self.model.rates.iter().copied().skip(1).step_by(2).collect();
+        self.states().is_multiple_of(2)
+            && self
+                .model
+                .rates
+                .iter()
+                .step_by(2)
+                .enumerate()
+                .all(|(pair, &rate)| self.exprs.term(rate) == velocity(pair))
+            && !self
+                .exprs
+                .symbols(&forces)
+                .any(|symbol| matches!(symbol, Symbol::State(state) if state % 2 == 1))
     }
 
     pub(crate) fn states(&self) -> usize {
@@ -83,9 +130,31 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
+    pub(crate) fn new(system: Arc<System>, method: Method, control: Option<Rules>, saving: Saving) -> Self {
+        Self { system, method, control, saving, observing: true }
+    }
+
+    pub(crate) fn with_method(&self, method: Method) -> Self {
+        Self { method, ..self.clone() }
+    }
+
+    /// The values in a saved row: the states, and the turns of phase error if they are counted.
+    pub(crate) fn row_width(&self) -> usize {
+        self.system.states() + usize::from(self.observers().phase.is_some())
+    }
+
+    pub(crate) fn with_saving(&self, saving: Saving) -> Self {
+        Self { saving, ..self.clone() }
+    }
     pub(crate) fn observers(&self) -> &Observers {
-        static NONE: Observers =
-            Observers { measuring: Vec::new(), errors: Vec::new(), phase: None, stop: None, turning: None };
+        static NONE: Observers = Observers {
+            measuring: Vec::new(),
+            errors: Vec::new(),
+            phase: None,
+            stop: None,
+            sized: Vec::new(),
+            turning: None,
+        };
         if self.observing { &self.system.observers } else { &NONE }
     }
 
@@ -139,12 +208,18 @@ impl Interpolation {
     pub(crate) const TURN: f64 = 0.5;
 
     pub(crate) fn of(method: &Method) -> Self {
-        // Collocation and fitted methods are accurate at long steps.
+        // Collocation, fitted methods and those of a high order are accurate at long steps.
         let collocates = matches!(&method.classical, Coefficients::RungeKutta(tableau)
-            if tableau.stages() > 4 || tableau.blocks().iter().any(|block| block.len() > 2));
+            if tableau.blocks().iter().any(|block| block.len() > 2));
+        let is_high = match &method.classical {
+            Coefficients::Taylor(order) => *order > 4,
+            other => other.stages().is_some_and(|tableau| tableau.stages() > 4),
+        };
         match &method.classical {
             Coefficients::Multistep(_) => Self { derivatives: 5, panels: 1, points: 6 },
-            _ if collocates || method.fitting.is_some() => Self { derivatives: 7, panels: 3, points: 6 },
+            _ if collocates || is_high || method.fitting.is_some() => {
+                Self { derivatives: 7, panels: 3, points: 6 }
+            }
             _ => Self { derivatives: 3, panels: 1, points: 4 },
         }
     }

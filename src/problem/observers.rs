@@ -45,14 +45,35 @@ pub(crate) enum Observer {
     /// One accumulator for each expression: its integral over the time gone by. They are smooth except
     /// at the zeros of the kinks.
     Integrals { integrands: Vec<Expr>, kinks: Vec<Expr> },
-    /// Four accumulators: the number of upward zero crossings (−∞ after a value that was not finite),
-    /// the time gone by at the first and at the last, and the latest sign (0 before any).
+    /// The accumulators of a [`Crossings`].
     Crossings(Signal),
     /// One accumulator: 1 once a step has had to be taken for a straight line.
     Coarseness,
     /// For step control, which they serve from the start of the run: the inverse of the longest
     /// next step that follows them all, and then the largest size so far of each integrand.
     Nonlinearities(Vec<Nonlinearity>),
+}
+
+/// What is known of a signal's upward zero crossings.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Crossings<T> {
+    /// −∞ after a value that was not finite.
+    pub count: T,
+    /// The time gone by at the first and at the last.
+    pub first: T,
+    pub last: T,
+    /// The signal's latest sign, or 0 before it has had one.
+    pub side: T,
+}
+
+impl<T: Copy> Crossings<T> {
+    pub(crate) fn read(accumulators: &[T]) -> Self {
+        Self { count: accumulators[0], first: accumulators[1], last: accumulators[2], side: accumulators[3] }
+    }
+
+    pub(crate) fn accumulators(self) -> [T; 4] {
+        [self.count, self.first, self.last, self.side]
+    }
 }
 
 impl Observer {
@@ -82,7 +103,8 @@ pub(crate) struct Stop {
 }
 
 /// The accumulators are those of the observers, then the largest error (+∞ after one that was not
-/// finite), then the phase error in turns, which need be only good enough to count whole turns.
+/// finite), then the phase error in turns, which need be only good enough to count whole turns,
+/// and the turns that a step is expected to add to it, then the largest sizes.
 #[derive(Debug, Clone, Default, Hash)]
 pub(crate) struct Observers {
     pub measuring: Vec<Observer>,
@@ -90,6 +112,8 @@ pub(crate) struct Observers {
     pub errors: Vec<Expr>,
     pub phase: Option<Phase>,
     pub stop: Option<Stop>,
+    /// Those whose largest sizes at the ends of the steps are kept, as the measure of an `accuracy`.
+    pub sized: Vec<Expr>,
     /// Under step control, how fast the angles in the watched expressions turn, all together.
     pub turning: Option<Expr>,
 }
@@ -104,13 +128,18 @@ impl Observers {
     }
 
     pub(crate) fn phase_accumulator(&self) -> Option<usize> {
-        self.phase.as_ref().map(|_| self.accumulators() - 1)
+        self.phase.as_ref().map(|_| self.size_accumulators().start - 2)
+    }
+
+    pub(crate) fn size_accumulators(&self) -> std::ops::Range<usize> {
+        let first = self.measuring_accumulators()
+            + usize::from(!self.errors.is_empty())
+            + 2 * usize::from(self.phase.is_some());
+        first..first + self.sized.len()
     }
 
     pub(crate) fn accumulators(&self) -> usize {
-        self.measuring_accumulators()
-            + usize::from(!self.errors.is_empty())
-            + usize::from(self.phase.is_some())
+        self.size_accumulators().end
     }
 
     pub(crate) fn coarseness_accumulator(&self) -> Option<usize> {
@@ -180,6 +209,10 @@ impl Observers {
             }
         }
         Ok(nonlinearities)
+    }
+
+    pub(crate) fn counts_crossings(&self) -> bool {
+        self.measuring.iter().any(|observer| matches!(observer, Observer::Crossings(_)))
     }
 
     /// Whether anything looks between the steps.

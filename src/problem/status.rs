@@ -18,6 +18,8 @@ pub enum Status {
     StepTooSmall,
     /// Its own values cannot be run: a NaN, say, or a frequency at a pole of the method.
     BadInput,
+    /// It ran to its end and has its numbers, but its `accuracy` could not be confirmed.
+    Inaccurate,
 }
 
 named!(
@@ -29,13 +31,19 @@ named!(
     Singular = "singular",
     NotFinite = "not_finite",
     StepTooSmall = "step_too_small",
-    BadInput = "bad_input"
+    BadInput = "bad_input",
+    Inaccurate = "inaccurate"
 );
 
 impl Status {
     /// Whether this is anything but `Ok` or `Stopped`.
     pub fn is_failure(self) -> bool {
         !matches!(self, Self::Ok | Self::Stopped)
+    }
+
+    /// Whether it ran to its end or its stop, so that it has all its numbers.
+    pub(crate) fn is_complete(self) -> bool {
+        matches!(self, Self::Ok | Self::Stopped | Self::Inaccurate)
     }
 
     /// What to try after a failure.
@@ -55,6 +63,10 @@ impl Status {
                 "loosen the tolerance or raise `step_limit`, unless the equations are singular or jump there",
             ),
             Self::BadInput => Some("correct these members' values"),
+            Self::Inaccurate => Some(
+                "`error_estimate` says how far off they may be. Loosen `accuracy` or shorten the run. In chaos no single \
+                 trajectory can be confirmed: for a Poincaré section or a statistic, give `tolerance` instead",
+            ),
         }
     }
 }

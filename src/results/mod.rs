@@ -1,10 +1,12 @@
 //! Results in memory.
 
 pub(crate) mod summary;
+mod verdict;
 
 use std::ops::{Deref, Range};
 
 pub use self::summary::{Comparison, Summary};
+pub(crate) use self::verdict::Verdict;
 use crate::{
     Method, Status,
     study::{

@@ -2,6 +2,7 @@
 
 use std::{collections::BTreeMap, fmt, time::Duration};
 
+use super::Verdict;
 use crate::{Backend, Precision, Status, Table, Timings, base::text::brief, study::columns::Content};
 
 /// Members of each method and step whose states are kept, to estimate errors where no exact solution is given.
@@ -29,6 +30,9 @@ pub struct Summary {
     pub total: Duration,
     /// For each kind of failure, the first member and what is known of it.
     pub(crate) examples: BTreeMap<Status, String>,
+    /// What `auto` chose, and why.
+    pub(crate) choice: Option<String>,
+    pub(crate) check: Option<Verdict>,
 }
 
 /// The members of one method and one step or tolerance. Errors are the worst among those that did not fail.
@@ -37,7 +41,7 @@ pub struct Summary {
 pub struct Comparison {
     /// The method's name.
     pub method: String,
-    /// The first member's tolerance, in a list of them.
+    /// The first member's tolerance or accuracy, in a list of them.
     pub tolerance: Option<f64>,
     /// The mean number of steps.
     pub steps: f64,
@@ -52,6 +56,8 @@ pub struct Comparison {
     pub phase_order: Option<f64>,
     /// The worst `amplitude_error`, in size.
     pub amplitude_error: Option<f64>,
+    /// The fewest correct digits that the spot check found among its members.
+    pub correct_digits: Option<f64>,
     /// The time in kernels.
     pub time: Duration,
     /// Members that failed.
@@ -59,6 +65,7 @@ pub struct Comparison {
     variant: u64,
     good: u64,
     estimated: bool,
+    is_accuracy: bool,
     /// The first sampled member's place in its variant, and the final states from there on.
     sample: (u64, Vec<f64>),
 }
@@ -82,6 +89,8 @@ impl Summary {
             timings: Timings::default(),
             total: Duration::ZERO,
             examples,
+            choice: None,
+            check: None,
         }
     }
 
@@ -111,6 +120,8 @@ impl Summary {
                 phase_error: None,
                 phase_order: None,
                 amplitude_error: None,
+                correct_digits: None,
+                is_accuracy: study.contents.plan.has_accuracy(),
                 time: Duration::ZERO,
                 failures: 0,
                 variant,
@@ -130,7 +141,7 @@ impl Summary {
             counts[status as usize] += 1;
             if entry.sample.1.len() < SAMPLED * states.len() {
                 entry.sample.1.extend(
-                    states.iter().map(|state| if status.is_failure() { f64::NAN } else { state[member] }),
+                    states.iter().map(|state| if status.is_complete() { state[member] } else { f64::NAN }),
                 );
             }
             if status.is_failure() {
@@ -145,6 +156,8 @@ impl Summary {
                     format!("the first is member {number}, at t = {}{cause}", brief(t))
                 };
                 self.examples.entry(status).or_insert_with(example);
+            }
+            if !status.is_complete() {
                 continue;
             }
             entry.good += 1;
@@ -166,12 +179,35 @@ impl Summary {
             .for_each(|(&status, count)| *self.statuses.entry(status).or_default() += count);
     }
 
+    /// The fewest correct digits that the spot check found, relative to each column's largest size.
+    /// `None` if there was no check, or it could not tell.
+    pub fn correct_digits(&self) -> Option<f64> {
+        self.check.as_ref()?.digits()
+    }
+
+    /// Takes in the spot check's verdict on each method and step, by their place in the study.
+    pub(crate) fn add_verdicts(&mut self, verdicts: &BTreeMap<u64, Verdict>) {
+        let mut doubtful = Vec::new();
+        for entry in &mut self.comparisons {
+            entry.correct_digits = verdicts.get(&entry.variant).and_then(Verdict::digits);
+            doubtful.extend(entry.correct_digits.filter(|&digits| digits < 2.0));
+        }
+        self.check = verdicts.values().cloned().reduce(|all, verdict| all.and(&verdict));
+        let runs = match self.comparisons.len() {
+            1 => String::new(),
+            all => format!("in {} of the {all} runs compared there are too few digits: ", doubtful.len()),
+        };
+        self.notes.extend(self.check.as_ref().and_then(|verdict| verdict.warning(&runs)));
+    }
+
     /// Fills in what needs two entries of one method.
     pub(crate) fn conclude(&mut self) {
         for entries in self.comparisons.chunk_by_mut(|a, b| a.method == b.method) {
             for index in 1..entries.len() {
                 let [coarse, fine] = &mut entries[index - 1..=index] else { continue };
-                if coarse.estimated && coarse.sample.0 == fine.sample.0 {
+                // Two runs without a correct digit can agree, as when both have damped an oscillation away.
+                let is_meaningful = fine.correct_digits.is_none_or(|digits| digits >= 1.0);
+                if coarse.estimated && coarse.sample.0 == fine.sample.0 && is_meaningful {
                     coarse.error = coarse
                         .sample
                         .1
@@ -200,13 +236,17 @@ impl Summary {
         let cells = |entry: &Comparison| {
             [
                 ("method", Some(entry.method.clone())),
-                ("tolerance", size(entry.tolerance)),
-                ("steps", Some(format!("{:.0}", entry.steps))),
+                (if entry.is_accuracy { "accuracy" } else { "tolerance" }, size(entry.tolerance)),
+                ("steps", (entry.good > 0).then(|| format!("{:.0}", entry.steps))),
                 (if entry.estimated { "change to next" } else { "max_error" }, size(entry.error)),
                 ("order", order(entry.order)),
                 ("phase_error", size(entry.phase_error)),
                 ("order", order(entry.phase_order)),
                 ("amplitude_error", size(entry.amplitude_error)),
+                (
+                    "correct digits",
+                    entry.correct_digits.map(|digits| format!("{:.1}", (digits * 10.0).floor() / 10.0)),
+                ),
                 ("time", Some(seconds(entry.time))),
                 ("failed", (entry.failures > 0).then(|| entry.failures.to_string())),
             ]
@@ -243,6 +283,12 @@ impl fmt::Display for Summary {
         )?;
         for (status, example) in &self.examples {
             writeln!(f, "  {status}: {example}\n    {}", status.remedy().unwrap_or_default())?;
+        }
+        if let Some(choice) = &self.choice {
+            writeln!(f, "method:  {choice}")?;
+        }
+        if let Some(verdict) = &self.check {
+            writeln!(f, "check:   {verdict}")?;
         }
         write!(
             f,

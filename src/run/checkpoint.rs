@@ -120,7 +120,7 @@ impl Checkpoint {
             let note = if resume {
                 "there is no checkpoint to resume from, so the run starts at the beginning"
             } else {
-                "an unfinished run's checkpoint was replaced; --resume would have elapsed on from it"
+                "an unfinished run's checkpoint was replaced; --resume would have gone on from it"
             };
             job.summary.notes.push(note.to_owned());
         }

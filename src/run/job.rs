@@ -11,15 +11,18 @@ use std::{
 
 use super::{
     Progress,
-    assemble::{refine, table},
+    assemble::table,
+    check::Sample,
+    ladder::{Briefing, Ladder},
+    solver::Solver,
+    tally::{Computed, Tally},
 };
 use crate::{
-    Backend, Precision, Result, Status, Summary, Table,
-    backend::{Engine, Monitor},
+    Backend, Precision, Result, Summary, Table,
+    backend::{Engine, Monitor, host_engine},
     kernel,
-    problem::{Outcome, Problem},
     study::{
-        Study,
+        Choice, Study,
         planner::BackendLimits,
         prepare::{Prepared, prepare},
     },
@@ -32,7 +35,6 @@ const BATCH_STEPS: f64 = 1e8;
 const BATCH_VALUES: f64 = 4e6;
 /// Member-steps that are over before threads would have paid off, or progress been seen.
 const INSTANT: f64 = 2e5;
-const COARSE: &str = "the model is stiff or jumps, so within some steps `measure` and `stop_when` saw only a straight line; check them with shorter steps, or use a `tolerance`";
 const SLOW_COMPILE: (Duration, &str) = (
     Duration::from_secs(15),
     "the driver is slow to compile this shader, and a large one can take minutes; the `cpu` back end starts at once",
@@ -43,17 +45,11 @@ pub(crate) struct Job {
     pub study: Study,
     pub(super) engine: Arc<dyn Engine>,
     /// One for each method.
-    pub(super) problems: Vec<Problem>,
+    pub(super) choices: Vec<Choice>,
     /// What is left to do.
     pub members: Range<u64>,
     pub summary: Summary,
     pub(super) began: Instant,
-}
-
-struct Computed {
-    prepared: Prepared,
-    outcome: Outcome,
-    time: Duration,
 }
 
 impl Job {
@@ -64,7 +60,7 @@ impl Job {
             fitting_limit: if on_reference {
                 f64::INFINITY
             } else {
-                kernel::fitting_limit(&self.problems[method])
+                kernel::fitting_limit(&self.choices[method].first)
             },
         }
     }
@@ -73,7 +69,7 @@ impl Job {
     fn batch_from(&self, first: u64, monitor: &Monitor) -> Result<Prepared> {
         let (study, method) = (&self.study, self.study.variant_of(first).method);
         let (sizing, (steps, rows)) =
-            (self.engine.sizing(&self.problems[method], monitor)?, study.typical_work(first)?);
+            (self.engine.sizing(&self.choices[method].first, monitor)?, study.typical_work(first)?);
         let reference_cost = if self.summary.backend == Backend::Reference { 100.0 } else { 1.0 };
         let by_steps = ((BATCH_STEPS / reference_cost / steps) as usize).max(sizing.least);
         let by_values = (BATCH_VALUES
@@ -98,13 +94,56 @@ impl Job {
         })
     }
 
-    fn compute(&self, prepared: Prepared, monitor: &Monitor) -> Result<Computed> {
-        let (problem, before) =
-            (&self.problems[self.study.variant_of(prepared.members.start).method], monitor.timings().kernel);
+    /// The briefing for `member`'s method and step rule. `last` keeps it for the batches that follow.
+    fn briefing<'b>(
+        &self,
+        member: u64,
+        last: &'b mut Option<(u64, Briefing)>,
+        monitor: &Monitor,
+    ) -> Result<&'b Briefing> {
+        let (study, first) = (&self.study, member - member % self.study.ensemble().len());
+        let kept = last.take().filter(|(kept, _)| *kept == first).map(|(_, briefing)| Ok(briefing));
+        let briefing = kept.unwrap_or_else(|| {
+            let choice = &self.choices[study.variant_of(first).method];
+            let has_choices = choice.stiff.is_some() || study.contents.plan.has_accuracy();
+            let Some(size) = Briefing::pilot_size(study).filter(|_| has_choices) else {
+                return Ok(Briefing::without_pilot(study));
+            };
+            let engine = &*host_engine(self.summary.backend)?;
+            Briefing::from_pilot(
+                study,
+                first,
+                size,
+                Solver { engine, precision: Precision::F64, monitor, choice },
+            )
+        })?;
+        Ok(&last.insert((first, briefing)).1)
+    }
+
+    fn compute(
+        &self,
+        prepared: Prepared,
+        last: &mut Option<(u64, Briefing)>,
+        monitor: &Monitor,
+    ) -> Result<Computed> {
+        let (choice, before) =
+            (&self.choices[self.study.variant_of(prepared.members.start).method], monitor.timings().kernel);
+        let briefing = self.briefing(prepared.members.start, last, monitor)?;
         monitor.begin_batch(prepared.batch.runs.len());
-        let mut outcome = self.engine.run(problem, &prepared.batch, monitor)?;
-        refine(&*self.engine, problem, self.summary.precision, &prepared.batch, &mut outcome, monitor)?;
-        Ok(Computed { prepared, outcome, time: monitor.timings().kernel - before })
+        let (precision, contents) = (self.summary.precision, &self.study.contents);
+        let solver = Solver { engine: &*self.engine, precision, monitor, choice };
+        let (outcome, routes, doubts) = if contents.plan.has_accuracy() {
+            let mut ladder =
+                Ladder::new(solver, &contents.measurements, briefing, precision, &prepared.batch);
+            ladder.descend()?;
+            let routes = ladder.descents.iter().map(|descent| descent.route).collect();
+            let (outcome, doubts) = ladder.conclude();
+            (outcome, routes, doubts)
+        } else {
+            let (outcome, routes) = solver.solve(&prepared.batch, |_| briefing.outset)?;
+            (outcome, routes, Vec::new())
+        };
+        Ok(Computed { prepared, outcome, routes, doubts, time: monitor.timings().kernel - before })
     }
 
     /// Runs the members that are left. `sink` and `progress` are called on this thread, while
@@ -123,35 +162,14 @@ impl Job {
                 notes: &summary.notes,
             })
         };
-        let mut noted = rustc_hash::FxHashSet::default();
-        let mut deliver = |Computed { prepared, outcome, time }: Computed, summary: &mut Summary| {
-            let variant = self.study.variant_of(prepared.members.start);
-            for (kind, note) in prepared.notes.iter().enumerate() {
-                let new = note
-                    .as_ref()
-                    .filter(|note| noted.insert((kind, variant.step_rule)) && !summary.notes.contains(note));
-                summary.notes.extend(new.cloned());
-            }
-            let coarse = self.problems[variant.method].observers().coarseness_accumulator().is_some_and(
-                |accumulator| {
-                    (0..outcome.ends.len()).any(|member| {
-                        outcome.accumulators.row(member)[accumulator] > 0.0
-                            && !outcome.ends[member].0.is_failure()
-                    })
-                },
-            );
-            if coarse {
-                summary.note_once(COARSE);
-            }
-            if let Some((member, fault)) = &prepared.fault {
-                summary
-                    .examples
-                    .entry(Status::BadInput)
-                    .or_insert_with(|| format!("in member {member}, {}", fault.message));
-            }
-            let table =
-                table(&self.study, &self.problems[variant.method], summary.precision, &prepared, &outcome);
-            drop((prepared, outcome));
+        let (mut tally, mut briefing) =
+            (Tally::new(&self.study, Sample::new(&self.study, &self.members)), None);
+        let mut deliver = |computed: Computed, summary: &mut Summary| {
+            let Computed { prepared, outcome, doubts, time, .. } = &computed;
+            let (choice, time) = (&self.choices[self.study.variant_of(prepared.members.start).method], *time);
+            let table = table(&self.study, &choice.first, summary.precision, prepared, outcome, doubts);
+            tally.add(summary, choice, &computed, &table);
+            drop(computed);
             summary.add(&table, time);
             sink(table)
         };
@@ -162,8 +180,9 @@ impl Job {
                 && !self.study.contents.plan.is_controlled()
                 && self.study.steps_a_member()? * left as f64 <= INSTANT;
         if instant {
-            self.batches(monitor)
-                .try_for_each(|prepared| deliver(self.compute(prepared?, monitor)?, &mut summary))?;
+            self.batches(monitor).try_for_each(|prepared| {
+                deliver(self.compute(prepared?, &mut briefing, monitor)?, &mut summary)
+            })?;
         } else {
             std::thread::scope(|scope| {
                 let (job, (to_compute, prepared), (to_deliver, computed)) =
@@ -173,7 +192,9 @@ impl Job {
                 });
                 scope.spawn(move || {
                     prepared.into_iter().try_for_each(|batch| {
-                        to_deliver.send(batch.and_then(|batch| job.compute(batch, monitor))).map_err(drop)
+                        to_deliver
+                            .send(batch.and_then(|batch| job.compute(batch, &mut briefing, monitor)))
+                            .map_err(drop)
                     })
                 });
                 let mut receive = || loop {
@@ -192,6 +213,9 @@ impl Job {
                 result
             })?;
         }
+        tally.conclude(&mut summary);
+        let engine = host_engine(summary.backend)?;
+        summary.add_verdicts(&tally.sample.judge(&self.study, &*engine, self.began.elapsed()));
         report(&summary)?;
         summary.conclude();
         Ok(Summary { timings: monitor.timings(), total: self.began.elapsed(), ..summary })

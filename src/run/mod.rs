@@ -1,8 +1,16 @@
 //! Running a study.
 
 mod assemble;
+mod check;
 mod checkpoint;
+mod compare;
+mod edge;
 mod job;
+mod ladder;
+mod pilot;
+mod refine;
+mod solver;
+mod tally;
 mod write;
 
 use std::{ops::Range, time::Instant};
@@ -140,7 +148,9 @@ impl<'a> Runner<'a> {
     pub(crate) fn job(&self) -> Result<Job> {
         let (study, began) = (self.study.clone(), Instant::now());
         let members = self.range()?;
-        let (precision, problems) = (study.precision(), study.problems());
+        let choices: Vec<_> = (0..study.methods().len()).map(|method| study.choice(method)).collect();
+        let (precision, problems): (_, Vec<_>) =
+            (study.precision(), choices.iter().map(|choice| choice.first.clone()).collect());
         check_constants(&study, precision)?;
         let Chosen { engine, backend, device, notes } = backend::choose(&Workload {
             backend: self.backend,
@@ -151,7 +161,7 @@ impl<'a> Runner<'a> {
             steps: study.steps_a_member()?,
         })?;
         let summary = Summary::new(backend, device, precision, [&study.contents.notes[..], &notes].concat());
-        let job = Job { study, engine, problems, members, summary, began };
+        let job = Job { study, engine, choices, members, summary, began };
         job.study.check(|method| job.backend_limits(method))?;
         Ok(job)
     }

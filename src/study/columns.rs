@@ -22,6 +22,7 @@ pub(crate) enum Content {
     MaxError,
     PhaseError,
     AmplitudeError,
+    ErrorEstimate,
     Steps,
     Rejected,
     Status,
@@ -79,18 +80,19 @@ impl Columns {
             .for_each(|(index, (name, expr))| add(plan.varies(*expr), name, Content::Input(index)));
         add(compares_methods, "method", Content::Method);
         add(compares_steps && !controlled, "step", Content::Step);
-        add(compares_steps && controlled, "tolerance", Content::Tolerance);
+        add(compares_steps && controlled, plan.step_rules[0].entry().0, Content::Tolerance);
         add(true, "t", Content::Time);
         states.iter().enumerate().for_each(|(index, name)| add(true, name, Content::State(index)));
         measurements
             .readings
             .iter()
             .enumerate()
-            .for_each(|(index, (name, _))| add(true, name, Content::Measured(index)));
+            .for_each(|(index, measurement)| add(true, &measurement.name, Content::Measured(index)));
         add(exact, "error", Content::Error);
         add(exact, "max_error", Content::MaxError);
         add(phase, "phase_error", Content::PhaseError);
         add(phase, "amplitude_error", Content::AmplitudeError);
+        add(plan.has_accuracy(), "error_estimate", Content::ErrorEstimate);
         add(true, "steps", Content::Steps);
         add(controlled, "rejected", Content::Rejected);
         add(true, "status", Content::Status);

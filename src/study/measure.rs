@@ -1,11 +1,11 @@
 //! The host's part of measuring: the first values of the accumulators, and the columns that follow from the last.
 
-use std::f64::consts::TAU;
+use std::{f64::consts::TAU, ops::Range};
 
 use crate::{
     Precision,
     model::{Evaluator, Expr, Exprs, Point},
-    problem::{Observer, Observers, Run},
+    problem::{Crossings, Observer, Observers, Run},
 };
 
 /// How a measured column is read. Numbers are places among the accumulators.
@@ -28,8 +28,20 @@ pub(crate) enum Reading {
 }
 
 #[derive(Debug)]
+pub(crate) struct Measurement {
+    pub name: String,
+    /// The expression that is measured.
+    pub of: Expr,
+    pub reading: Reading,
+}
+
+#[derive(Debug)]
 pub(crate) struct Measurements {
-    pub readings: Vec<(String, Reading)>,
+    pub readings: Vec<Measurement>,
+    /// Where sizes are kept, their accumulators, and that of each reading's expression.
+    pub sizes: Range<usize>,
+    size_of_reading: Vec<usize>,
+    sized: Evaluator,
     /// For each reading its final expression or its frequency.
     arguments: Evaluator,
     pub errors: Option<Evaluator>,
@@ -43,14 +55,21 @@ impl Measurements {
     pub(crate) fn new(
         exprs: &Exprs,
         observers: &Observers,
-        readings: Vec<(String, Reading)>,
+        readings: Vec<Measurement>,
         amplitude: Option<Expr>,
     ) -> Self {
-        let argument = |(_, reading): &(String, Reading)| match *reading {
+        let argument = |measurement: &Measurement| match measurement.reading {
             Reading::Final(expr) | Reading::Fit { frequency: expr, .. } => expr,
             _ => Expr::ZERO,
         };
+        let sizes = observers.size_accumulators();
+        let place = |measurement: &Measurement| {
+            Some(sizes.start + observers.sized.iter().position(|&expr| expr == measurement.of)?)
+        };
         Self {
+            size_of_reading: readings.iter().filter_map(place).collect(),
+            sizes,
+            sized: Evaluator::new(exprs, &observers.sized),
             arguments: Evaluator::new(exprs, &readings.iter().map(argument).collect::<Vec<_>>()),
             readings,
             errors: (!observers.errors.is_empty()).then(|| Evaluator::new(exprs, &observers.errors)),
@@ -74,7 +93,22 @@ impl Measurements {
         let turns = self
             .phase_errors(start, 0.0, 1.0, work)
             .map(|[phase, _]| if phase.is_nan() { 0.0 } else { phase / TAU });
-        self.measuring.iter().copied().chain(error).chain(turns)
+        let sizes =
+            self.sized.run(start, work).iter().map(|value| if value.is_finite() { value.abs() } else { 0.0 });
+        self.measuring.iter().copied().chain(error).chain(turns).chain(turns.map(|_| 0.0)).chain(sizes)
+    }
+
+    /// How far apart two values of a reading are, in the measure of `accuracy`. The `accumulators` hold sizes.
+    pub(crate) fn distance(&self, reading: usize, [value, other]: [f64; 2], accumulators: &[f64]) -> f64 {
+        if value == other || value.is_nan() && other.is_nan() {
+            return 0.0;
+        }
+        let gap = value - other;
+        match self.readings[reading].reading {
+            Reading::Fit { phase: true, .. } => (gap - TAU * (gap / TAU).round()).abs(),
+            Reading::Period(_) => (gap / value).abs(),
+            _ => gap.abs() / accumulators[self.size_of_reading[reading]].max(value.abs()),
+        }
     }
 
     pub(crate) fn stops_at(&self, point: Point<'_>, work: &mut Vec<f64>) -> bool {
@@ -92,6 +126,10 @@ impl Measurements {
                 .max_by(f64::total_cmp)
                 .unwrap_or(0.0),
         )
+    }
+
+    pub(crate) fn exact_phase(&self, point: Point<'_>, work: &mut Vec<f64>) -> f64 {
+        self.phase.as_ref().map_or(f64::NAN, |program| program.run(point, work)[2])
     }
 
     pub(crate) fn amplitude(&self, point: Point<'_>, work: &mut Vec<f64>) -> f64 {
@@ -131,8 +169,8 @@ impl Measurements {
             Some(run.elapsed(end.t) - run.after).filter(|&duration| duration > 0.0).unwrap_or(f64::NAN);
         let middle = (run.time_after(run.after) + end.t) / 2.0;
         let finite = |value: f64| if value.is_finite() { value } else { f64::NAN };
-        self.readings.iter().zip(self.arguments.run(end, work)).map(move |((_, reading), &argument)| {
-            match *reading {
+        self.readings.iter().zip(self.arguments.run(end, work)).map(move |(measurement, &argument)| {
+            match measurement.reading {
                 Reading::Final(_) => argument,
                 Reading::Max(accumulator) => finite(accumulators[accumulator]),
                 Reading::Min(accumulator) => finite(0.0 - accumulators[accumulator]),
@@ -142,18 +180,17 @@ impl Measurements {
                 Reading::Rms(accumulator) => {
                     finite(accumulators[accumulator] / accumulators[accumulator + 1]).sqrt()
                 }
-                Reading::Period(accumulator) if accumulators[accumulator] >= 2.0 => {
-                    (accumulators[accumulator + 2] - accumulators[accumulator + 1])
-                        / (accumulators[accumulator] - 1.0)
+                Reading::Period(accumulator) => {
+                    let Crossings { count, first, last, .. } = Crossings::read(&accumulators[accumulator..]);
+                    if count >= 2.0 { (last - first) / (count - 1.0) } else { f64::NAN }
                 }
-                Reading::Period(_) => f64::NAN,
-                Reading::Fit { .. } if is_too_short_to_fit(argument * duration, precision) => f64::NAN,
                 Reading::Fit { accumulator, phase, .. } => {
                     let (a, b) = fit(
-                        [accumulators[accumulator], accumulators[accumulator + 1]].map(finite),
+                        [0, 1, 2].map(|part| finite(accumulators[accumulator + part])),
                         argument,
                         middle,
                         duration,
+                        precision,
                     );
                     if phase { b.atan2(a) } else { a.hypot(b) }
                 }
@@ -162,20 +199,32 @@ impl Measurements {
     }
 }
 
-/// Whether a fit over this many radians would lose half of its digits: its rounding is 6ε / angle².
-fn is_too_short_to_fit(angle: f64, precision: Precision) -> bool {
-    angle != 0.0 && angle * angle < 6.0 * precision.epsilon().sqrt()
-}
-
-/// The least-squares a and b of a cos Wt + b sin Wt, from the integrals of the signal times the two
-/// waves. About the middle of the window the waves are orthogonal, whatever its length.
-fn fit([with_cos, with_sin]: [f64; 2], frequency: f64, middle: f64, duration: f64) -> (f64, f64) {
+/// The least-squares a and b of a cos Wt + b sin Wt + c, from the integrals of the signal times the
+/// two waves and alone. About the middle of the window the sine is orthogonal to the other two.
+fn fit(
+    [with_cos, with_sin, alone]: [f64; 3],
+    frequency: f64,
+    middle: f64,
+    duration: f64,
+    precision: Precision,
+) -> (f64, f64) {
     if frequency == 0.0 {
         return (with_cos / duration, 0.0);
     }
     let (sin, cos) = (frequency * middle).sin_cos();
     let overlap = (frequency * duration).sin() / frequency;
-    let even = 2.0 * (with_cos * cos + with_sin * sin) / (duration + overlap);
+    let mean_cos = (frequency * duration / 2.0).sin() / (frequency * duration / 2.0);
+    let variance = (duration + overlap) / 2.0 - duration * mean_cos * mean_cos;
+    let even = (with_cos * cos + with_sin * sin - alone * mean_cos) / variance;
     let odd = 2.0 * (with_sin * cos - with_cos * sin) / (duration - overlap);
+    // A short piece of a wave is hard to tell from a constant. Where that would take half of the
+    // digits, there is a fit only if the signal shows no constant.
+    let rounding = 720.0 * precision.epsilon() / (frequency * duration).powi(4);
+    let plain = 2.0 * (with_cos * cos + with_sin * sin) / (duration + overlap);
+    let even = match rounding {
+        _ if rounding < precision.epsilon().sqrt() => even,
+        _ if rounding < 1e-3 && (even - plain).abs() <= 8.0 * rounding * plain.hypot(odd) => plain,
+        _ => f64::NAN,
+    };
     (even * cos - odd * sin, even * sin + odd * cos)
 }

@@ -1,6 +1,8 @@
 //! A checked study as plain data: its ensemble, the plan of each member's run, and its columns.
 
+mod automatic;
 pub(crate) mod columns;
+mod drift;
 pub(crate) mod ensemble;
 pub(crate) mod measure;
 pub(crate) mod members;
@@ -11,6 +13,7 @@ pub(crate) mod prepare;
 
 use std::{fmt::Debug, hash::Hasher, path::PathBuf, sync::Arc};
 
+pub(crate) use self::automatic::Choice;
 use self::{
     columns::{Columns, Heading},
     ensemble::Ensemble,
@@ -23,8 +26,8 @@ use self::{
 use crate::{
     Error, Method, Precision, Result,
     method::control::Rules,
-    model::Point,
-    problem::{Batch, Problem, System},
+    model::{Expr, Exprs, Point},
+    problem::{Batch, Observers, Problem, System},
 };
 
 /// What a study was read from.
@@ -62,6 +65,16 @@ pub(crate) struct Contents {
     pub plot: PlotSettings,
     pub precision: Precision,
     pub notes: Vec<String>,
+    /// What the spot check runs, if the study has one.
+    pub check: Option<Check>,
+}
+
+/// The study as it would be with an `accuracy`. It is completed only when it is run.
+#[derive(Debug)]
+pub(crate) struct Check {
+    pub exprs: Exprs,
+    pub observers: Observers,
+    pub measurements: Measurements,
 }
 
 /// A member's place among the methods, and among the steps or tolerances.
@@ -93,23 +106,25 @@ impl Study {
     }
 
     /// The same study under the step control of the papers themselves.
-    pub(crate) fn under_papers_rules(self) -> Self {
-        Self { rules: Rules::Papers, ..self }
+    pub(crate) fn under(self, rules: Rules) -> Self {
+        Self { rules, ..self }
     }
 
+    /// For each method, the problem that takes its members first.
     pub(crate) fn problems(&self) -> Vec<Problem> {
-        let Contents { system, plan, .. } = &*self.contents;
+        (0..self.methods().len()).map(|method| self.choice(method).first).collect()
+    }
+
+    pub(crate) fn choice(&self, method: usize) -> Choice {
+        let (Contents { system, plan, .. }, method) = (&*self.contents, &self.methods()[method]);
         let control = plan.is_controlled().then_some(self.rules);
-        self.methods()
-            .iter()
-            .map(|method| Problem {
-                system: system.clone(),
-                method: method.clone(),
-                control,
-                saving: plan.saving(),
-                observing: true,
-            })
-            .collect()
+        let is_classical = self.rules == Rules::Standard && plan.fitting.frequency.expr == Expr::ZERO;
+        let method = if control.is_some() && is_classical { method.unfitted() } else { method.clone() };
+        let problem = Problem::new(system.clone(), method, control, plan.saving());
+        // A tolerance that varies is taken for an ordinary one.
+        let asked =
+            plan.step_rules.iter().map(|rule| plan.exprs.constant(rule.entry().1.expr).unwrap_or(1e-8));
+        Choice::new(problem, asked.fold(1.0, f64::min) * if plan.has_accuracy() { 1e-2 } else { 1.0 })
     }
 
     /// The first method's problem and its first `count` members, for callers that drive a back end themselves.
@@ -190,7 +205,7 @@ impl Study {
         Ok(())
     }
 
-    /// The steps and the rows of a typical member of `member`'s method and step_rule: the most among
+    /// The steps and the rows of a typical member of `member`'s method and step rule: the most among
     /// the first, the middle and the last. Under step control they are a guess.
     pub(crate) fn typical_work(&self, member: u64) -> Result<(f64, f64)> {
         const GUESS: u64 = 1000;
@@ -205,7 +220,7 @@ impl Study {
         })
     }
 
-    /// A typical member's steps, summed over all methods and step_rules.
+    /// A typical member's steps, summed over all methods and step rules.
     pub(crate) fn steps_a_member(&self) -> Result<f64> {
         let step_rules = 0..self.contents.plan.step_rules.len() as u64;
         Ok(step_rules

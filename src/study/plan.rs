@@ -13,12 +13,45 @@ pub(crate) struct Setting {
     pub span: Option<Span>,
 }
 
+impl Setting {
+    pub(crate) const ZERO: Self = Self { expr: Expr::ZERO, span: None };
+}
+
 #[derive(Debug, Clone)]
 pub(crate) enum StepRule {
     Steps(Setting),
     Step(Setting),
-    /// The relative and the absolute tolerance, the longest step and the most steps.
-    Tolerances([Setting; 4]),
+    /// A bound on each step's error.
+    Tolerance(Setting),
+    /// A bound on the error of what is reported.
+    Accuracy(Setting),
+}
+
+impl StepRule {
+    /// Its key in a study, and its value.
+    pub(crate) fn entry(&self) -> (&'static str, &Setting) {
+        match self {
+            Self::Steps(value) => ("steps", value),
+            Self::Step(value) => ("step", value),
+            Self::Tolerance(value) => ("tolerance", value),
+            Self::Accuracy(value) => ("accuracy", value),
+        }
+    }
+}
+
+/// The frequencies to which methods are fitted. Those that no method needs are 0.
+#[derive(Debug)]
+pub(crate) struct Fitting {
+    pub frequency: Setting,
+    pub band: [Setting; 2],
+}
+
+/// The bounds on step control.
+#[derive(Debug)]
+pub(crate) struct Bounds {
+    pub absolute_tolerance: Option<Setting>,
+    pub max_step: Setting,
+    pub step_limit: Setting,
 }
 
 #[derive(Debug, Clone)]
@@ -38,8 +71,8 @@ pub(crate) struct Plan {
     pub start: Setting,
     pub end: Setting,
     pub after: Setting,
-    /// The frequency, and the two ends of the band.
-    pub fitting: [Setting; 3],
+    pub fitting: Fitting,
+    pub bounds: Bounds,
     pub step_rules: Vec<StepRule>,
     pub save: SaveRule,
 }
@@ -50,7 +83,11 @@ impl Plan {
     }
 
     pub(crate) fn is_controlled(&self) -> bool {
-        matches!(self.step_rules[0], StepRule::Tolerances(..))
+        matches!(self.step_rules[0], StepRule::Tolerance(_) | StepRule::Accuracy(_))
+    }
+
+    pub(crate) fn has_accuracy(&self) -> bool {
+        matches!(self.step_rules[0], StepRule::Accuracy(_))
     }
 
     pub(crate) fn saving(&self) -> Saving {

@@ -1,13 +1,13 @@
 //! From a member's variables to its inputs and its run, or to the reason why it has none.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use super::plan::{Plan, SaveRule, Setting, StepRule};
 use crate::{
     Precision,
     base::{error::Span, limits, text::brief},
     method::Method,
-    model::{Evaluator, Expr, Point},
+    model::{Evaluator, Point},
     problem::{Run, Saves, Status},
 };
 
@@ -33,17 +33,26 @@ pub(crate) struct Fault {
     pub shared: bool,
 }
 
-/// The first remark of each kind that a member gave cause for.
-pub(crate) type Notes = [Option<String>; 4];
+/// What a member may give cause to remark on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Remark {
+    StepShortened,
+    TimeUnresolved,
+    RowsMissing,
+    AbsoluteTolerance,
+}
 
-/// Plans the members of one method and one step_rule.
+/// The first remark of each kind.
+pub(crate) type Notes = BTreeMap<Remark, String>;
+
+/// Plans the members of one method and one step rule.
 pub(crate) struct Planner<'a> {
     plan: &'a Plan,
     method: &'a Method,
     step_rule: &'a StepRule,
     backend_limits: BackendLimits,
     fitting_limit: f64,
-    /// Computes the inputs, then the [`FIXED`] settings, then the saved times.
+    /// Computes the inputs, then the [`Common`] settings, then the saved times.
     program: Evaluator,
     work: Vec<f64>,
     times: Arc<[f64]>,
@@ -52,8 +61,33 @@ pub(crate) struct Planner<'a> {
     pub notes: Notes,
 }
 
-/// Start, end, after, two for the band and four for the step_rule.
-const FIXED: usize = 9;
+/// The settings that every run has, or their values.
+#[derive(Clone, Copy)]
+struct Common<T> {
+    start: T,
+    end: T,
+    after: T,
+    low: T,
+    high: T,
+    step_rule: T,
+    absolute: T,
+    max_step: T,
+    step_limit: T,
+}
+
+impl<T: Copy> Common<T> {
+    fn all(self) -> [T; 9] {
+        let Self { start, end, after, low, high, step_rule, absolute, max_step, step_limit } = self;
+        [start, end, after, low, high, step_rule, absolute, max_step, step_limit]
+    }
+
+    /// From a list that begins as [`Self::all`] gives it, and the rest of that list.
+    fn split(list: &[T]) -> (Self, &[T]) {
+        let (&[start, end, after, low, high, step_rule, absolute, max_step, step_limit], rest) =
+            list.split_first_chunk().expect("the program computes every setting");
+        (Self { start, end, after, low, high, step_rule, absolute, max_step, step_limit }, rest)
+    }
+}
 
 impl<'a> Planner<'a> {
     pub(crate) fn new(
@@ -75,7 +109,7 @@ impl<'a> Planner<'a> {
             last: Default::default(),
             notes: Default::default(),
         };
-        let settings = planner.fixed().into_iter().chain(planner.saved()).map(|setting| setting.expr);
+        let settings = planner.common().all().into_iter().chain(planner.saved()).map(|setting| setting.expr);
         planner.program = Evaluator::new(
             &plan.exprs,
             &plan.inputs.iter().map(|input| input.1).chain(settings).collect::<Vec<_>>(),
@@ -83,19 +117,24 @@ impl<'a> Planner<'a> {
         planner
     }
 
-    fn fixed(&self) -> [&'a Setting; FIXED] {
-        static UNUSED: Setting = Setting { expr: Expr::ZERO, span: None };
-        let Plan { start, end, after, fitting: [frequency, low, high], .. } = self.plan;
+    fn common(&self) -> Common<&'a Setting> {
+        let Plan { start, end, after, fitting, bounds, .. } = self.plan;
         let [low, high] = match (self.method.needs_frequency(), self.method.needs_band()) {
-            (true, _) => [frequency; 2],
-            (_, true) => [low, high],
-            _ => [&UNUSED; 2],
+            (true, _) => [&fitting.frequency; 2],
+            (_, true) => fitting.band.each_ref(),
+            _ => [&Setting::ZERO; 2],
         };
-        let [first, second, third, fourth] = match self.step_rule {
-            StepRule::Steps(one) | StepRule::Step(one) => [one, &UNUSED, &UNUSED, &UNUSED],
-            StepRule::Tolerances(all) => all.each_ref(),
-        };
-        [start, end, after, low, high, first, second, third, fourth]
+        Common {
+            start,
+            end,
+            after,
+            low,
+            high,
+            step_rule: self.step_rule.entry().1,
+            absolute: bounds.absolute_tolerance.as_ref().unwrap_or(&Setting::ZERO),
+            max_step: &bounds.max_step,
+            step_limit: &bounds.step_limit,
+        }
     }
 
     fn saved(&self) -> &'a [Setting] {
@@ -116,13 +155,15 @@ impl<'a> Planner<'a> {
         take(inputs);
         let (mut run, mut fault) = (self.last.1.clone(), None);
         if settings != self.last.0 {
+            let (values, saved) = Common::split(settings);
             run = Run {
-                start: settings[0],
-                end: settings[1],
-                tolerances: [settings[5], settings[6]],
+                start: values.start,
+                end: values.end,
+                tolerance: values.step_rule,
+                decay: 1.0,
                 ..Run::default()
             };
-            fault = self.fill(&mut run, settings).err();
+            fault = self.fill(&mut run, values).and_then(|()| self.fill_saves(&mut run, saved)).err();
             if fault.is_none() {
                 self.last.0.clear();
                 self.last.0.extend(settings);
@@ -165,76 +206,68 @@ impl<'a> Planner<'a> {
         Err(self.fault(&[&Setting { expr: *expr, span: None }], message))
     }
 
-    fn fill(&mut self, run: &mut Run, values: &[f64]) -> Result<(), Fault> {
-        let settings = self.fixed();
-        let step_rule = match self.step_rule {
-            StepRule::Steps(_) => "steps",
-            StepRule::Step(_) => "step",
-            StepRule::Tolerances(..) => "tolerance",
-        };
+    fn fill(&mut self, run: &mut Run, values: Common<f64>) -> Result<(), Fault> {
         let fitted = if self.method.needs_band() { "band" } else { "frequency" };
-        for ((name, setting), &value) in
-            ["start", "end", "after", fitted, fitted, step_rule, "absolute_tolerance"]
-                .into_iter()
-                .zip(settings)
-                .zip(values)
-        {
+        let names = ["start", "end", "after", fitted, fitted, self.step_rule.entry().0, "absolute_tolerance"];
+        for ((name, setting), value) in names.into_iter().zip(self.common().all()).zip(values.all()) {
             self.out_of_range(name, value).map_or(Ok(()), |message| Err(self.fault(&[setting], message)))?;
         }
-        let [start, end, after, low, high, ..] = settings;
-        run.band = if self.method.needs_band() { [values[3], values[4]] } else { [values[4].abs(); 2] };
+        let Common { start, end, after, low, high, .. } = self.common();
+        run.band = if self.method.needs_band() { [values.low, values.high] } else { [values.high.abs(); 2] };
         if !(0.0..=run.band[1]).contains(&run.band[0]) {
             return Err(self.fault(
                 &[low, high],
-                format!("the band [{}, {}] must have 0 ≤ low ≤ high", brief(values[3]), brief(values[4])),
+                format!("the band [{}, {}] must have 0 ≤ low ≤ high", brief(values.low), brief(values.high)),
             ));
         }
-        run.after = ((values[2] - run.start) * (run.end - run.start).signum()).max(0.0);
+        run.after = ((values.after - run.start) * (run.end - run.start).signum()).max(0.0);
         if run.after > run.elapsed(run.end) + run.resolution() {
             return Err(self.fault(
                 &[after, start, end],
-                format!("`after` is {}, past the end at {}", brief(values[2]), brief(run.end)),
+                format!("`after` is {}, past the end at {}", brief(values.after), brief(run.end)),
             ));
         }
-        self.fill_steps(run, values)?;
-        self.fill_saves(run, &values[FIXED..])
+        self.fill_steps(run, values)
     }
 
-    fn fill_control(&self, run: &mut Run, values: &[f64]) -> Result<(), Fault> {
-        let ([.., relative, absolute, max_step, step_limit], precision) =
-            (self.fixed(), self.backend_limits.precision);
+    fn fill_control(&self, run: &mut Run, values: Common<f64>) -> Result<(), Fault> {
+        let (settings, precision) = (self.common(), self.backend_limits.precision);
         let (least, refuse) =
-            (10.0 * precision.epsilon(), |setting, message| Err(self.fault(&[setting], message)));
-        if !(least..=1.0).contains(&values[5]) {
+            (precision.least_tolerance(), |setting, message| Err(self.fault(&[setting], message)));
+        if !(least..=1.0).contains(&values.step_rule) {
+            let (key, value, least) = (self.step_rule.entry().0, brief(values.step_rule), brief(least));
             return refuse(
-                relative,
-                format!(
-                    "`tolerance` is {}; in {precision} it can be from {} to 1",
-                    brief(values[5]),
-                    brief(least)
-                ),
+                settings.step_rule,
+                format!("`{key}` is {value}; in {precision} it can be from {least} to 1"),
             );
         }
-        for (name, setting, value) in
-            [("absolute_tolerance", absolute, values[6]), ("max_step", max_step, values[7])]
-        {
-            if value.is_nan() || value <= 0.0 {
-                return refuse(setting, format!("`{name}` must be positive"));
-            }
+        if self.plan.bounds.absolute_tolerance.is_some() && values.absolute <= 0.0 {
+            return refuse(settings.absolute, "`absolute_tolerance` must be positive".into());
         }
-        if !(1.0..=limits::STEPS.into()).contains(&values[8]) {
-            return refuse(step_limit, "`step_limit` can be from 1 to the limit of 4·10^9 steps".into());
+        if values.max_step.is_nan() || values.max_step <= 0.0 {
+            return refuse(settings.max_step, "`max_step` must be positive".into());
         }
-        (run.max_step, run.step_limit) = (values[7], values[8] as u32);
+        if !(1.0..=limits::STEPS.into()).contains(&values.step_limit) {
+            return refuse(
+                settings.step_limit,
+                "`step_limit` can be from 1 to the limit of 4·10^9 steps".into(),
+            );
+        }
+        (run.max_step, run.step_limit) = (values.max_step, values.step_limit as u32);
         Ok(())
     }
 
-    fn fill_steps(&mut self, run: &mut Run, values: &[f64]) -> Result<(), Fault> {
-        let value = values[5];
-        let ([start, end, _, _, high, step_rule, ..], precision, length) =
-            (self.fixed(), self.backend_limits.precision, run.elapsed(run.end));
+    /// The `absolute_tolerance` of the last member, if the study gives one.
+    pub(crate) fn absolute_tolerance(&self) -> Option<f64> {
+        let given = self.plan.bounds.absolute_tolerance.is_some() && !self.last.0.is_empty();
+        given.then(|| Common::split(&self.last.0).0.absolute)
+    }
+
+    fn fill_steps(&mut self, run: &mut Run, values: Common<f64>) -> Result<(), Fault> {
+        let (Common { start, end, high, step_rule, .. }, value) = (self.common(), values.step_rule);
+        let (precision, length) = (self.backend_limits.precision, run.elapsed(run.end));
         let count = match self.step_rule {
-            StepRule::Tolerances(..) => return self.fill_control(run, values),
+            StepRule::Tolerance(_) | StepRule::Accuracy(_) => return self.fill_control(run, values),
             StepRule::Steps(_) if value >= 1.0 && (value - value.round()).abs() <= 1e-9 * value => {
                 value.round()
             }
@@ -267,7 +300,7 @@ impl<'a> Planner<'a> {
                         brief(length / count)
                     )
                 };
-                self.notes[0].get_or_insert_with(note);
+                self.notes.entry(Remark::StepShortened).or_insert_with(note);
                 count
             }
         };
@@ -308,13 +341,13 @@ impl<'a> Planner<'a> {
                     brief(latest)
                 )
             };
-            self.notes[1].get_or_insert_with(note);
+            self.notes.entry(Remark::TimeUnresolved).or_insert_with(note);
         }
         Ok(())
     }
 
     fn fill_saves(&mut self, run: &mut Run, values: &[f64]) -> Result<(), Fault> {
-        let [start, end, after, _, _, step_rule, ..] = self.fixed();
+        let Common { start, end, after, step_rule, .. } = self.common();
         let (direction, reach) = ((run.end - run.start).signum(), run.elapsed(run.end) + run.resolution());
         let rule = match &self.plan.save {
             SaveRule::End => return Ok(()),
@@ -356,7 +389,7 @@ impl<'a> Planner<'a> {
                     if fault.shared || !time.is_finite() {
                         return Err(fault);
                     }
-                    self.notes[2].get_or_insert_with(|| {
+                    self.notes.entry(Remark::RowsMissing).or_insert_with(|| {
                         "members have no rows for saved times outside their own interval".into()
                     });
                 }

@@ -4,11 +4,13 @@ use std::ops::Range;
 
 use super::{
     Study,
-    planner::{BackendLimits, Fault, Notes, Planner},
+    drift::Drift,
+    planner::{BackendLimits, Fault, Notes, Planner, Remark},
 };
 use crate::{
     Result, Status,
     base::text::brief,
+    method::control::{FLOOR_SHARE, Rules},
     model::Point,
     problem::{Batch, Rows},
 };
@@ -21,7 +23,7 @@ pub(crate) struct Prepared {
     pub notes: Notes,
 }
 
-/// All of `members` have one method and one step_rule.
+/// All of `members` have one method and one step rule.
 pub(crate) fn prepare(study: &Study, members: Range<u64>, backend_limits: BackendLimits) -> Result<Prepared> {
     let (contents, variant) = (&study.contents, study.variant_of(members.start));
     let (count, first) = ((members.end - members.start) as usize, members.start % contents.ensemble.len());
@@ -38,8 +40,10 @@ pub(crate) fn prepare(study: &Study, members: Range<u64>, backend_limits: Backen
         parameters: Rows::new(system.model.parameters, count),
         initial: Rows::new(system.states(), count),
         accumulators: Rows::new(system.observers.accumulators(), count),
+        floors: Rows::new(if contents.plan.is_controlled() { system.states() } else { 0 }, count),
     };
-    let (mut first_fault, mut work) = (None, Vec::new());
+    let (mut first_fault, mut work, mut drift) =
+        (None, Vec::new(), Drift::new(&contents.methods[variant.method]));
     for member in 0..count {
         let (mut run, fault) = planner.member(variables.row(member), |inputs| {
             let (parameters, initial) = inputs.split_at(system.model.parameters);
@@ -57,16 +61,31 @@ pub(crate) fn prepare(study: &Study, members: Range<u64>, backend_limits: Backen
             run.ended = Some(Status::Stopped);
         }
         batch.accumulators.push(contents.measurements.first_accumulators(start, &mut work));
-        let largest = start.y.iter().fold(0.0, |largest, y| y.abs().max(largest));
-        if largest > 0.0 && largest < 100.0 * run.tolerances[1] && largest < 1e-3 {
-            let note = || {
-                format!(
-                    "the absolute tolerance {} is not small beside initial values of {}; set `absolute_tolerance`",
-                    brief(run.tolerances[1]),
-                    brief(largest)
-                )
-            };
-            planner.notes[3].get_or_insert_with(note);
+        if let Some(turns) = system.observers.phase_accumulator().filter(|_| run.ended.is_none()) {
+            let [first, second] = [run.start, run.time_after_steps(1.0)]
+                .map(|t| contents.measurements.exact_phase(Point { t, ..start }, &mut work));
+            batch.accumulators.row_mut(member)[turns + 1] = drift.per_step(&run, second - first);
+        }
+        if contents.plan.is_controlled() {
+            let (largest, given) =
+                (start.y.iter().fold(0.0, |largest, y| y.abs().max(largest)), planner.absolute_tolerance());
+            if let Some(absolute) =
+                given.filter(|absolute| largest > 0.0 && largest < (100.0 * absolute).min(1e-3))
+            {
+                planner.notes.entry(Remark::AbsoluteTolerance).or_insert_with(|| {
+                    let (absolute, largest) = (brief(absolute), brief(largest));
+                    format!(
+                        "the `absolute_tolerance` {absolute} is not small beside initial values of {largest}"
+                    )
+                });
+            }
+            // Small initial values show small units. The papers have no such rule.
+            let size = if largest > 0.0 && study.rules == Rules::Standard { largest.min(1.0) } else { 1.0 };
+            let floor = given.unwrap_or(run.tolerance * FLOOR_SHARE * size);
+            batch.floors.push(std::iter::repeat_n(
+                floor.max(backend_limits.precision.least_floor()),
+                system.states(),
+            ));
         }
         batch.runs.push(run);
     }

@@ -6,7 +6,7 @@ use super::{
     trial::{Rig, problem},
 };
 use crate::{
-    Result, Study, StudyBuilder,
+    Result, StudyBuilder,
     backend::reference::nystrom_iterations,
     base::numeric::bisect,
     method::{Coefficients, mirkn::JUMP},
@@ -94,12 +94,10 @@ pub(super) fn check(rig: &Rig<'_>, row: &Row, all: &[Row]) -> Result<Finding> {
             ..Finding::unchecked("the tolerance is below its rounding")
         },
         quantity => {
-            let trial = rig.run_as(
-                &name,
-                cubic(row.setting("nu")).tolerance(row.setting("TOL")),
-                1.0,
-                Study::under_papers_rules,
-            )?;
+            let trial =
+                rig.run_as(&name, cubic(row.setting("nu")).tolerance(row.setting("TOL")), 1.0, |study| {
+                    study.under(crate::method::control::Rules::Papers)
+                })?;
             match quantity {
                 "naccept" => trial.count(trial.get("steps"), row.expected(), 0.0, row.setting("TOL")),
                 "nreject" => trial.count(trial.get("rejected"), row.expected(), 0.0, row.setting("TOL")),

@@ -10,6 +10,7 @@ use crate::{
     Result, Study, StudyBuilder,
     backend::reference::tirk3_work,
     base::numeric::Complex,
+    method::control::Rules,
     method::{Coefficients, Fitting, analysis::Characteristic},
 };
 
@@ -81,7 +82,11 @@ pub(super) fn check(rig: &Rig<'_>, row: &Row, all: &[Row]) -> Result<Finding> {
 
 fn controlled(rig: &Rig<'_>, row: &Row, all: &[Row]) -> Result<Finding> {
     let ((builder, error), tolerance) = (study(row), row.setting("Tol"));
-    let rules = if row.method == "TIRK3-fitted" { std::convert::identity } else { Study::under_papers_rules };
+    let rules = if row.method == "TIRK3-fitted" {
+        |study: Study| study.under(Rules::PapersFitted)
+    } else {
+        |study: Study| study.under(Rules::Papers)
+    };
     let builder = builder.tolerance(tolerance);
     let run = || rig.run_as("tirk3", builder.clone(), 1.0, rules);
     let (problem, batch) = rules(builder.clone().method(rig.method("tirk3")?).build()?).first_batch(1)?;

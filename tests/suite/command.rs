@@ -121,7 +121,7 @@ fn exit_statuses_tell_the_outcomes_apart() {
         .ends(3, &["1 bad_input", "correct these members' values"]);
     assert!(spoilt.out.ends_with(",0,bad_input\n"));
     for bad in [
-        "run study.toml --method rk4 -o a.csv",
+        "run study.toml --method rk5 -o a.csv",
         "run study.toml -o a.txt",
         "run study.toml -o no/a.csv",
         "run study.toml -o a.csv --plot a.pdf",

@@ -1,5 +1,6 @@
 //! The integration tests, in one program so that they are linked once and share their devices.
 
+mod accuracy;
 mod adapters;
 mod amd;
 #[cfg(feature = "cli")]
@@ -24,6 +25,8 @@ mod properties;
 mod result_files;
 mod saving;
 mod shaders;
+mod spot_check;
+mod step_control;
 mod studies;
 mod support;
 #[cfg(feature = "cli")]

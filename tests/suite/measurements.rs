@@ -283,6 +283,7 @@ fn stiffness_at_equal_steps_invents_no_peaks_and_gets_a_warning() {
         .method(["midpoint", "dirk2q6", "dirk4q8", "mirkn", "tsrk2", "am6"])
         .end(50)
         .steps([200, 5000])
+        .check(false)
         .measure("top", "max(x)");
     assert_eq!(Device::Cpu.solve(&smooth).summary().notes.concat(), "");
 }
@@ -357,6 +358,7 @@ fn a_fit_over_too_small_an_angle_is_not_a_number() {
     let results = Device::Cpu.solve(&study);
     close!(first(&results, "size"), 2.0, 1e-10);
     assert!(column(&results, "size")[1].is_nan());
+    assert!(first(&Device::Cpu.solve(&study.measure("size", "amplitude(x, 3)")), "size").is_nan());
 }
 
 #[test]

@@ -54,7 +54,10 @@ fn order(method: &Method) -> u32 {
         "dirk2q6" => 1,
         "midpoint" => 2,
         "norsett" | "dirk3q6" | "dirk4q8" | "derived-dirk5" => 3,
-        "tirk3" => 5,
+        "rk4" => 4,
+        "tirk3" | "dopri5" | "tsit5" => 5,
+        "dop853" => 8,
+        "rkn12" => 12,
         _ if name.starts_with("tsrk2") => 2,
         _ if name.starts_with("tirk-gauss") => 2 * stages(),
         _ if name.starts_with("tirk-radau") => 2 * stages() - 1,
@@ -123,7 +126,15 @@ fn has_its_order(method: &Method) {
         let errors = column(&results, "max_error");
         for direction in 0..2 {
             let measured = (errors[direction] / errors[2 + direction]).log2();
-            close!(measured, order(method).into(), 0.3, "{method} in {steps} steps on {device:?}");
+            let (order, context) =
+                (f64::from(order(method)), format!("{method} in {steps} steps on {device:?}"));
+            if ["dop853", "rkn12"].contains(&method.name()) {
+                // Their leading errors were made so small that the next ones still count where rounding begins to.
+                assert!(measured > order - 0.5, "{measured} for {context}");
+                assert_eq!(method.analysis().order as f64, order);
+            } else {
+                close!(measured, order, 0.3, "{context}");
+            }
         }
     }
 }
@@ -395,8 +406,7 @@ fn step_control_obeys_its_bounds() {
         .tolerance(1e-9);
     let sliding = Study::builder("x' = -sign(x)")
         .initial("x", 1)
-        .method("tirk3")
-        .frequency(0)
+        .method("dopri5")
         .end(2)
         .tolerance(1e-6)
         .step_limit(2000);
@@ -416,10 +426,10 @@ fn step_control_obeys_its_bounds() {
     }
     assert!(
         Device::Cpu
-            .solve(&pulse.initial("x", 1e-12))
+            .solve(&pulse.initial("x", 1e-12).absolute_tolerance(1e-12))
             .summary()
             .notes
             .concat()
-            .contains("set `absolute_tolerance`")
+            .contains("is not small beside initial values")
     );
 }

@@ -64,7 +64,10 @@ fn put_reals(
         };
         if problem.control.is_some() {
             put(real::START, &[run.start, run.end - run.start, run.after]);
-            put(layout.settings, &[run.band[1], run.tolerances[0], run.tolerances[1], run.max_step]);
+            batch
+                .setting_values(member)
+                .enumerate()
+                .for_each(|(slot, value)| put(layout.settings + slot, &[value]));
         } else {
             put(real::START, &[run.start, run.step(), run.after]);
             if !places.is_empty() && band != run.fitted() {

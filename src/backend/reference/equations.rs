@@ -7,7 +7,7 @@ use nalgebra::{DMatrix, DVector};
 use crate::{
     Precision,
     base::numeric::mean_eigenvalue,
-    model::{Evaluator, Point, Symbol},
+    model::{Evaluator, Point, Series, Symbol},
     problem::{Status, System},
 };
 
@@ -18,6 +18,10 @@ pub(super) struct Programs {
     jacobian: Evaluator,
     rounding: Evaluator,
     is_nonlinear: bool,
+    pub horizon: Evaluator,
+    pub series: Series,
+    /// What the series must be given.
+    pub given: [Evaluator; 2],
 }
 
 impl Programs {
@@ -27,6 +31,9 @@ impl Programs {
             rates: program(&system.model.rates),
             jacobian: program(&system.jacobian),
             rounding: program(&system.rounding),
+            horizon: program(&system.horizon.exprs),
+            series: system.series.clone(),
+            given: [program(&system.series.fixed), program(&system.series.seeds)],
             is_nonlinear: system
                 .exprs
                 .symbols(&system.jacobian)
@@ -37,7 +44,7 @@ impl Programs {
 
 /// y' = f(t, y), or y'' = f(t, y) on the positions alone.
 pub(super) struct Equations<'a> {
-    programs: &'a Programs,
+    pub programs: &'a Programs,
     pub parameters: &'a [f64],
     second_order: bool,
     work: RefCell<Vec<f64>>,
@@ -50,6 +57,10 @@ impl<'a> Equations<'a> {
 
     pub(super) fn on_positions(&self) -> Self {
         Self { second_order: true, ..Self::new(self.programs, self.parameters) }
+    }
+
+    pub(super) fn point<'p>(&'p self, t: f64, y: &'p Vector) -> Point<'p> {
+        Point { t, y: y.as_slice(), parameters: self.parameters, ..Point::default() }
     }
 
     fn evaluate<T>(

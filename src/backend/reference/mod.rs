@@ -1,54 +1,40 @@
 //! The `reference` back end: the papers' formulas in plain f64, with full Newton. It shares only
 //! the model and the coefficients with the kernels, which are checked against it.
 
+mod control;
 mod counted;
 mod equations;
 mod multistep;
 mod nystrom;
 mod observe;
 mod runge_kutta;
-mod tirk3;
+mod taylor;
 
 use rayon::prelude::*;
 
-pub(crate) use self::tirk3::Work;
+pub(crate) use self::control::tirk3::Work;
 use self::{
+    control::{Control, Controller, Position, tirk3::Tirk3},
     equations::{Equations, Programs, Vector, is_finite},
     multistep::Multistepper,
-    nystrom::{Embedded, Numerov, NystromStepper},
-    observe::{Span, Watch},
+    nystrom::{Numerov, NystromStepper},
+    observe::{Observing, Span},
     runge_kutta::TwoStepper,
-    tirk3::Tirk3,
+    taylor::Taylor,
 };
 use super::{Engine, Monitor, Sizing};
 use crate::{
-    Result,
+    Precision, Result,
     method::{
         Coefficients,
-        control::{Rules, SMALLEST_STEP},
+        control::{Estimate, Rules, SMALLEST_STEP, Settings},
     },
-    model::Point,
     problem::{Batch, Outcome, Place, Problem, Run, Saved, Saving, Status},
 };
 
 trait Stepper {
     /// The change of `y` in one step.
     fn step(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector) -> Result<Vector, Status>;
-}
-
-struct Attempt {
-    /// `None` if the step is rejected.
-    increment: Option<Vector>,
-    next_size: f64,
-}
-
-trait Controller {
-    fn first_size(&self) -> f64;
-
-    fn attempt(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector, remaining: f64) -> Attempt;
-
-    /// The slopes of the method's own solution at both ends of the step just accepted.
-    fn slopes(&self, ends: [&Vector; 2]) -> [Vector; 2];
 }
 
 pub(super) struct Reference;
@@ -59,10 +45,11 @@ impl Engine for Reference {
     }
 
     fn run(&self, problem: &Problem, batch: &Batch, monitor: &Monitor) -> Result<Outcome> {
-        let (programs, watch) = (Programs::new(&problem.system), Watch::new(problem));
+        let (programs, observing) = (Programs::new(&problem.system), Observing::new(problem));
+        let estimate = problem.control.map(|_| Estimate::of(&problem.method));
         let integrate = |index: usize| {
-            let mut member = Member::new(problem, &programs, &watch, batch, index, monitor);
-            let status = member.run.ended.map_or_else(|| member.integrate(), Ok)?;
+            let mut member = Member::new(problem, &programs, &observing, batch, index, monitor);
+            let status = member.run.ended.map_or_else(|| member.integrate(estimate), Ok)?;
             monitor.member_done();
             Ok((status, member.place, member.y, member.accumulators, member.saved))
         };
@@ -83,10 +70,12 @@ impl Engine for Reference {
 
 /// The work that RADAU5's bookkeeping gives the first member of a TIRK3 run.
 pub(crate) fn tirk3_work(problem: &Problem, batch: &Batch) -> Result<Work> {
-    let (programs, watch, monitor) =
-        (Programs::new(&problem.system), Watch::new(problem), Monitor::default());
-    let mut controller = Tirk3::new(problem.control.unwrap_or(Rules::Papers), &batch.runs[0], true, false);
-    Member::new(problem, &programs, &watch, batch, 0, &monitor).controlled(&mut controller)?;
+    let (programs, observing, monitor) =
+        (Programs::new(&problem.system), Observing::new(problem), Monitor::default());
+    let settings = batch.settings(0);
+    let mut controller =
+        Tirk3::new(problem.control.unwrap_or(Rules::Papers), &batch.runs[0], &settings, true);
+    Member::new(problem, &programs, &observing, batch, 0, &monitor).controlled(&mut controller)?;
     Ok(controller.work)
 }
 
@@ -104,10 +93,11 @@ pub(crate) fn nystrom_iterations(problem: &Problem, batch: &Batch) -> Option<u64
 
 struct Member<'a> {
     problem: &'a Problem,
-    watch: &'a Watch<'a>,
+    observing: &'a Observing<'a>,
     monitor: &'a Monitor,
     ode: Equations<'a>,
     run: &'a Run,
+    settings: Settings<f64>,
     place: Place,
     y: Vector,
     accumulators: Vec<f64>,
@@ -118,7 +108,7 @@ impl<'a> Member<'a> {
     fn new(
         problem: &'a Problem,
         programs: &'a Programs,
-        watch: &'a Watch<'a>,
+        observing: &'a Observing<'a>,
         batch: &'a Batch,
         index: usize,
         monitor: &'a Monitor,
@@ -126,10 +116,11 @@ impl<'a> Member<'a> {
         let run = &batch.runs[index];
         Self {
             problem,
-            watch,
+            observing,
             monitor,
             ode: Equations::new(programs, batch.parameters.row(index)),
             run,
+            settings: batch.settings(index),
             place: Place { t: run.start, steps: 0, rejected: 0 },
             y: Vector::from_column_slice(batch.initial.row(index)),
             accumulators: batch.accumulators.row(index).to_vec(),
@@ -137,31 +128,26 @@ impl<'a> Member<'a> {
         }
     }
 
-    fn integrate(&mut self) -> Result<Status> {
-        let (method, run) = (&self.problem.method, self.run);
-        match (self.problem.control, &method.classical) {
-            (Some(rules), Coefficients::Nystrom(method)) => self.controlled(&mut Embedded {
-                stepper: NystromStepper { method: method.clone(), last: None },
-                rules,
-                run,
-                forces: Vec::new(),
-            }),
-            (Some(rules), _) => {
-                self.controlled(&mut Tirk3::new(rules, run, false, self.problem.observers().interpolates()))
+    fn integrate(&mut self, estimate: Option<Estimate>) -> Result<Status> {
+        let (problem, run) = (self.problem, self.run);
+        if let Some((rules, estimate)) = problem.control.zip(estimate) {
+            let settings = &self.settings.clone();
+            let control = Control { problem, run, settings, observing: self.observing };
+            return self.controlled(&mut *control.controller(rules, estimate));
+        }
+        match problem.method.coefficients(run.fitted()) {
+            Coefficients::RungeKutta(tableau) => self.equal_steps(tableau),
+            Coefficients::Nystrom(method) => self.equal_steps(NystromStepper { method, last: None }),
+            Coefficients::Numerov => self.equal_steps(Numerov(None)),
+            Coefficients::TwoStep(method) => self.equal_steps(TwoStepper { method, last: None }),
+            Coefficients::Multistep(method) => {
+                self.equal_steps(Multistepper { method, slopes: Vec::new(), increments: Vec::new() })
             }
-            (None, _) => match method.coefficients(run.fitted()) {
-                Coefficients::RungeKutta(tableau) => self.fixed(tableau),
-                Coefficients::Nystrom(method) => self.fixed(NystromStepper { method, last: None }),
-                Coefficients::Numerov => self.fixed(Numerov(None)),
-                Coefficients::TwoStep(method) => self.fixed(TwoStepper { method, last: None }),
-                Coefficients::Multistep(method) => {
-                    self.fixed(Multistepper { method, slopes: Vec::new(), increments: Vec::new() })
-                }
-            },
+            Coefficients::Taylor(order) => self.equal_steps(Taylor { order }),
         }
     }
 
-    fn fixed(&mut self, mut stepper: impl Stepper) -> Result<Status> {
+    fn equal_steps(&mut self, mut stepper: impl Stepper) -> Result<Status> {
         let (run, h) = (self.run, self.run.step());
         for step in (0..run.steps).map(f64::from) {
             self.save(0.0)?;
@@ -178,22 +164,23 @@ impl<'a> Member<'a> {
         self.save(0.0).map(|()| Status::Ok)
     }
 
-    fn controlled(&mut self, controller: &mut impl Controller) -> Result<Status> {
+    fn controlled(&mut self, controller: &mut dyn Controller) -> Result<Status> {
         let (run, length) = (self.run, self.run.elapsed(self.run.end));
-        let (mut elapsed, mut size) = (0.0, self.capped(controller.first_size()));
+        let (mut elapsed, mut proposed) = (0.0, controller.first_size(&self.ode, &self.y));
         let status = loop {
             self.save(0.0)?;
-            let last = size >= length - elapsed;
-            let h = size.min(length - elapsed).copysign(run.end - run.start);
-            let attempt = controller.attempt(&self.ode, self.place.t, h, &self.y, length - elapsed);
-            if let Some(increment) = attempt.increment {
+            let (size, crosses) = self.bounded(elapsed, proposed);
+            let h = ((elapsed + size).min(length) - elapsed).copysign(run.end - run.start);
+            let position = Position { elapsed, proposed, crosses };
+            let attempt = controller.attempt(&self.ode, self.place.t, h, &self.y, position);
+            let (last, h) = (attempt.size >= length - elapsed, attempt.size.copysign(h));
+            if let Some((increment, slopes)) = attempt.accepted {
                 let reached = |fraction: f64| {
                     if last && fraction == 1.0 { length } else { elapsed + fraction * h.abs() }
                 };
                 self.save(reached(1.0))?;
-                let slopes = Some(controller.slopes([&self.y, &(&self.y + &increment)]));
                 if let Some(status) = self
-                    .take(increment, slopes, h, elapsed, |fraction| run.time_after(reached(fraction)))
+                    .take(increment, Some(slopes), h, elapsed, |fraction| run.time_after(reached(fraction)))
                     .or(last.then_some(Status::Ok))
                 {
                     break status;
@@ -202,27 +189,33 @@ impl<'a> Member<'a> {
             } else {
                 self.place.rejected += 1;
             }
-            size = self.capped(attempt.next_size);
-            let smallest = SMALLEST_STEP * f64::EPSILON * (elapsed + f64::EPSILON * length);
-            if size <= smallest || self.place.steps.max(self.place.rejected) >= run.step_limit {
+            proposed = attempt.next_size;
+            if proposed.is_nan()
+                || proposed <= SMALLEST_STEP * f64::EPSILON * (elapsed + f64::EPSILON * length)
+            {
+                break if attempt.is_finite { Status::StepTooSmall } else { Status::NotFinite };
+            }
+            if self.place.steps.max(self.place.rejected) >= run.step_limit {
                 break Status::StepTooSmall;
             }
         };
         self.save(0.0).map(|()| status)
     }
 
-    fn capped(&self, size: f64) -> f64 {
-        let point = Point {
-            t: self.place.t,
-            y: self.y.as_slice(),
-            parameters: self.ode.parameters,
-            ..Point::default()
-        };
-        size.min(self.run.max_step).min(self.watch.longest_step(
-            point,
-            self.run.elapsed(self.run.end),
-            &self.accumulators,
-        ))
+    /// The proposed size within all bounds, and whether that step crosses a switch.
+    fn bounded(&self, elapsed: f64, proposed: f64) -> (f64, bool) {
+        let (problem, run, length) = (self.problem, self.run, self.run.elapsed(self.run.end));
+        let mut size = proposed.min(run.max_step);
+        if problem.control != Some(Rules::Standard) {
+            return (size, false);
+        }
+        if problem.method.fitting.is_some() {
+            size = size.min(problem.method.controlled_reach() / self.settings.frequency);
+        }
+        let point = self.ode.point(self.place.t, &self.y);
+        size = size.min(self.observing.longest_step(point, length, &self.accumulators));
+        let (values, direction) = (self.ode.programs.horizon.values(point), (run.end - run.start).signum());
+        problem.system.horizon.limit(&values, direction, [run.start, elapsed, length], Precision::F64, size)
     }
 
     /// Takes a step. Gives the status if that ends the run early.
@@ -246,12 +239,12 @@ impl<'a> Member<'a> {
             slopes: slopes.as_ref(),
             parameters: self.ode.parameters,
         };
-        let stop = self.watch.look(&span, self.run, &mut self.accumulators);
+        let stop = self.observing.look(&span, self.run, &self.settings, &mut self.accumulators);
         let stopped = stop.is_some().then_some(Status::Stopped);
         let (fraction, y) = stop.unwrap_or((1.0, next));
         (self.y, self.place) = (y, Place { t: time(fraction), steps: self.place.steps + 1, ..self.place });
-        self.watch.at_step_end(self.place.t, &self.y, self.ode.parameters, &mut self.accumulators);
-        let undecided = self.watch.is_undecided(self.place.t, &self.y, self.ode.parameters);
+        self.observing.at_step_end(self.place.t, &self.y, self.ode.parameters, &mut self.accumulators);
+        let undecided = self.observing.is_undecided(self.place.t, &self.y, self.ode.parameters);
         stopped.or(undecided.then_some(Status::NotFinite))
     }
 

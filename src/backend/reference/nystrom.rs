@@ -1,16 +1,12 @@
-//! Nyström steps in stage form, the embedded pair's step control, and Numerov's method.
+//! Nyström steps in stage form, and Numerov's method.
 
 use super::{
-    Attempt, Controller, Stepper,
-    equations::{Equations, Vector, interleave, is_finite, positions_and_velocities, weighted},
+    Stepper,
+    equations::{Equations, Vector, interleave, positions_and_velocities, weighted},
 };
 use crate::{
-    method::{
-        Nystrom,
-        control::{Rules, mirkn},
-        mirkn::numerov_starter,
-    },
-    problem::{Run, Status},
+    method::{Nystrom, mirkn::numerov_starter},
+    problem::Status,
 };
 
 pub(super) struct NystromStepper {
@@ -22,7 +18,13 @@ pub(super) struct NystromStepper {
 
 impl NystromStepper {
     /// Kᵢ = f(t + cᵢh, x + cᵢhv + h² Σ aᵢⱼ Kⱼ).
-    fn forces(&self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector) -> Result<Vec<Vector>, Status> {
+    pub(super) fn forces(
+        &self,
+        ode: &Equations<'_>,
+        t: f64,
+        h: f64,
+        y: &Vector,
+    ) -> Result<Vec<Vector>, Status> {
         let (ode, tableau, (x, v)) = (ode.on_positions(), &self.method.stages, positions_and_velocities(y));
         let zeros = Vector::zeros(x.len());
         let (now, trend) = self
@@ -42,9 +44,8 @@ impl NystromStepper {
         Ok(k)
     }
 
-    fn accept(&mut self, h: f64, y: &Vector, k: &[Vector]) -> Vector {
+    pub(super) fn remember(&mut self, h: f64, k: &[Vector]) {
         self.last = self.method.mono_implicit.then(|| (k[1].clone(), (&k[2] - &k[1]) / h));
-        increment(&self.method.position, &self.method.stages.b, h, y, k)
     }
 }
 
@@ -56,60 +57,8 @@ pub(super) fn increment(position: &[f64], velocity: &[f64], h: f64, y: &Vector, 
 impl Stepper for NystromStepper {
     fn step(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector) -> Result<Vector, Status> {
         let k = self.forces(ode, t, h, y)?;
-        Ok(self.accept(h, y, &k))
-    }
-}
-
-pub(super) struct Embedded<'a> {
-    pub stepper: NystromStepper,
-    pub rules: Rules,
-    pub run: &'a Run,
-    /// At the stages of the last attempt.
-    pub forces: Vec<Vector>,
-}
-
-impl Controller for Embedded<'_> {
-    fn slopes(&self, ends: [&Vector; 2]) -> [Vector; 2] {
-        [0, 1].map(|end| interleave(&positions_and_velocities(ends[end]).1, &self.forces[end]))
-    }
-
-    fn first_size(&self) -> f64 {
-        match self.rules {
-            Rules::Users => self.run.elapsed(self.run.end) * mirkn::FIRST_SHARE,
-            Rules::Papers => mirkn::PAPERS_FIRST_STEP,
-        }
-    }
-
-    fn attempt(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector, _: f64) -> Attempt {
-        let failed = Attempt { increment: None, next_size: h.abs() / 2.0 };
-        let Ok(k) = self.stepper.forces(ode, t, h, y) else { return failed };
-        let less = |full: &[f64], low: &[f64]| {
-            full.iter().zip(low).map(|(full, low)| full - low).collect::<Vec<_>>()
-        };
-        let method = &self.stepper.method;
-        let gap = increment(
-            &less(&method.position, &method.embedded[0]),
-            &less(&method.stages.b, &method.embedded[1]),
-            h,
-            &Vector::zeros(y.len()),
-            &k,
-        );
-        if !is_finite(&gap) {
-            return failed;
-        }
-        let [relative, absolute] = self.run.tolerances;
-        let error = match self.rules {
-            Rules::Users => {
-                gap.zip_map(y, |gap, y| gap / (absolute + relative * y.abs())).norm()
-                    / (y.len() as f64).sqrt()
-            }
-            Rules::Papers => gap.amax() / relative,
-        };
-        let ratio = (0.9 * error.powf(-0.25)).clamp(0.2, 5.0);
-        let increment = (error < 1.0).then(|| self.stepper.accept(h, y, &k));
-        self.forces = k;
-        let keep = increment.is_some() && ratio > 0.9 && ratio < 1.1;
-        Attempt { increment, next_size: h.abs() * if keep { 1.0 } else { ratio } }
+        self.remember(h, &k);
+        Ok(increment(&self.method.position, &self.method.stages.b, h, y, &k))
     }
 }
 

@@ -7,13 +7,13 @@ use super::equations::Vector;
 use crate::{
     Precision,
     base::numeric::bisect,
-    method::Tableau,
+    method::{Tableau, control::Settings},
     model::{Evaluator, Expr, Point},
-    problem::{Interpolation, Nonlinearity, Observer, Problem, Run, Signal},
+    problem::{Crossings, Interpolation, Nonlinearity, Observer, Problem, Run, Signal},
 };
 
 /// The observers' expressions, ready to evaluate.
-pub(super) struct Watch<'a> {
+pub(super) struct Observing<'a> {
     problem: &'a Problem,
     programs: rustc_hash::FxHashMap<Expr, Evaluator>,
     derivatives: Evaluator,
@@ -36,17 +36,17 @@ pub(super) struct Span<'a> {
 
 /// Σ (θ(1 − θ))ᵏ (aₖ (1 − θ) + bₖ θ) for each state.
 struct Curve<'a> {
-    watch: &'a Watch<'a>,
+    observing: &'a Observing<'a>,
     span: &'a Span<'a>,
     terms: Vec<Vec<(f64, f64)>>,
     is_coarse: bool,
 }
 
-impl<'a> Watch<'a> {
+impl<'a> Observing<'a> {
     pub(super) fn new(problem: &'a Problem) -> Self {
         let (observers, system, interpolation) =
             (problem.observers(), &problem.system, Interpolation::of(&problem.method));
-        let mut exprs = observers.errors.clone();
+        let mut exprs = [&observers.errors[..], &observers.sized].concat();
         exprs.extend(observers.phase.iter().flat_map(|phase| [phase.cos, phase.sin, phase.exact]));
         exprs.extend(observers.watched().into_iter().chain(observers.turning));
         let programs = exprs.into_iter().map(|expr| (expr, Evaluator::new(&system.exprs, &[expr]))).collect();
@@ -57,6 +57,11 @@ impl<'a> Watch<'a> {
 
     fn value(&self, expr: Expr, point: Point<'_>) -> f64 {
         self.programs[&expr].values(point)[0]
+    }
+
+    /// The states that the observers would take for those at the middle of a step.
+    pub(super) fn middle(&self, span: &Span<'_>) -> Vector {
+        Vector::from_vec(Curve::new(self, span).states(0.5).0)
     }
 
     /// The longest step from here that the watched expressions allow.
@@ -74,7 +79,13 @@ impl<'a> Watch<'a> {
     }
 
     /// Updates the observers' accumulators. If the member stops, gives the fraction of the step and the states.
-    pub(super) fn look(&self, span: &Span<'_>, run: &Run, accumulators: &mut [f64]) -> Option<(f64, Vector)> {
+    pub(super) fn look(
+        &self,
+        span: &Span<'_>,
+        run: &Run,
+        settings: &Settings<f64>,
+        accumulators: &mut [f64],
+    ) -> Option<(f64, Vector)> {
         let observers = self.problem.observers();
         let begin = (run.after - span.elapsed) / span.h.abs();
         if !observers.interpolates()
@@ -86,7 +97,7 @@ impl<'a> Watch<'a> {
         if let Some((nonlinearities, first)) = observers.nonlinearities() {
             let excesses = nonlinearities.iter().zip(&mut accumulators[first + 1..]);
             let worst = excesses
-                .map(|(nonlinearity, largest)| curve.excess(nonlinearity, run.tolerances, largest))
+                .map(|(nonlinearity, largest)| curve.excess(nonlinearity, settings, largest))
                 .fold(0.0, f64::max);
             accumulators[first] = worst.powf(0.25).min(4.0) / span.h.abs();
         }
@@ -123,11 +134,14 @@ impl<'a> Watch<'a> {
             .is_some_and(|stop| self.value(stop.margin.value, point).is_nan())
     }
 
-    /// Updates the largest error and the phase error.
+    /// Updates the largest error, the phase error and the largest sizes.
     pub(super) fn at_step_end(&self, t: f64, y: &Vector, parameters: &[f64], accumulators: &mut [f64]) {
         let observers = self.problem.observers();
         let value =
             |expr: Expr| self.value(expr, Point { t, y: y.as_slice(), parameters, ..Point::default() });
+        for (largest, &expr) in accumulators[observers.size_accumulators()].iter_mut().zip(&observers.sized) {
+            *largest = largest.max(value(expr).abs());
+        }
         if let Some(accumulator) = observers.error_accumulator() {
             accumulators[accumulator] = observers
                 .errors
@@ -137,7 +151,8 @@ impl<'a> Watch<'a> {
         }
         if let Some((phase, accumulator)) = observers.phase.as_ref().zip(observers.phase_accumulator()) {
             let turns = (value(phase.exact) - value(phase.sin).atan2(value(phase.cos))) / TAU;
-            accumulators[accumulator] = turns - (turns - accumulators[accumulator]).round();
+            accumulators[accumulator] =
+                turns - (turns - accumulators[accumulator] - accumulators[accumulator + 1]).round();
         }
     }
 }
@@ -168,7 +183,7 @@ fn higher(highest: f64, value: f64) -> f64 {
 }
 
 impl<'a> Curve<'a> {
-    fn new(watch: &'a Watch<'a>, span: &'a Span<'a>) -> Self {
+    fn new(observing: &'a Observing<'a>, span: &'a Span<'a>) -> Self {
         let derivatives = [0, 1].map(|end| {
             let point = Point {
                 t: span.t + end as f64 * span.h,
@@ -177,7 +192,7 @@ impl<'a> Curve<'a> {
                 tangent: &[],
                 parameters: span.parameters,
             };
-            watch.derivatives.values(point)
+            observing.derivatives.values(point)
         });
         let n = span.ends[0].len();
         let mut is_coarse = false;
@@ -216,7 +231,7 @@ impl<'a> Curve<'a> {
             terms
         };
         let terms = (0..n).map(terms).collect();
-        Self { watch, span, terms, is_coarse }
+        Self { observing, span, terms, is_coarse }
     }
 
     /// The states and their derivatives by θ.
@@ -232,7 +247,7 @@ impl<'a> Curve<'a> {
 
     fn value(&self, expr: Expr, theta: f64) -> f64 {
         let (Span { t, h, parameters, .. }, (y, tangent)) = (*self.span, self.states(theta));
-        self.watch.value(expr, Point { t: t + theta * h, h, y: &y, tangent: &tangent, parameters })
+        self.observing.value(expr, Point { t: t + theta * h, h, y: &y, tangent: &tangent, parameters })
     }
 
     /// Where the signal times `side`, which is ±1, peaks inside the window, or else the window's end.
@@ -242,20 +257,21 @@ impl<'a> Curve<'a> {
     }
 
     /// How far a nonlinearity departs from the cubic through its ends, over how far it may.
-    fn excess(&self, nonlinearity: &Nonlinearity, [relative, absolute]: [f64; 2], largest: &mut f64) -> f64 {
+    fn excess(&self, nonlinearity: &Nonlinearity, settings: &Settings<f64>, largest: &mut f64) -> f64 {
+        let relative = settings.relative;
         let finite_or_zero = |value: f64| if value.is_finite() { value } else { 0.0 };
         let [[g0, g, g1], [s0, s, s1]] = [nonlinearity.signal.value, nonlinearity.signal.slope]
             .map(|expr| [0.0, 0.5, 1.0].map(|theta| self.value(expr, theta)));
         let (cubic, its_slope) = ((g0 + g1) / 2.0 + (s0 - s1) / 8.0, 1.5 * (g1 - g0) - (s0 + s1) / 4.0);
         let mut share = relative.sqrt().min(Interpolation::CUBIC_DEFECT);
         if nonlinearity.is_integrand {
-            share *= self.watch.interpolation.leeway();
+            share *= self.observing.interpolation.leeway();
             *largest = largest.max(finite_or_zero(g1).abs());
         }
         let (Span { t, h, parameters, .. }, (y, _)) = (*self.span, self.states(0.5));
-        let errors: Vec<_> = y.iter().map(|y| y.abs() + absolute / relative).collect();
+        let errors: Vec<_> = settings.allowed(&y, &y).iter().map(|allowed| allowed / relative).collect();
         let spread = self
-            .watch
+            .observing
             .value(nonlinearity.spread, Point { t: t + h / 2.0, h, y: &y, tangent: &errors, parameters });
         let allowed =
             ((g1 - g0).abs() + s0.abs() + s1.abs()) * share + relative * (finite_or_zero(spread) + *largest);
@@ -281,7 +297,7 @@ impl<'a> Curve<'a> {
                     );
                 }
                 edges.sort_by(f64::total_cmp);
-                let Tableau { b, c, .. } = &self.watch.rule;
+                let Tableau { b, c, .. } = &self.observing.rule;
                 for (accumulator, &integrand) in accumulators.iter_mut().zip(integrands) {
                     let piece = |from: f64, width: f64| {
                         b.iter().zip(c).map(|(b, c)| b * self.value(integrand, from + c * width)).sum::<f64>()
@@ -294,9 +310,9 @@ impl<'a> Curve<'a> {
             Observer::Coarseness => accumulators[0] = accumulators[0].max(u8::from(self.is_coarse).into()),
             Observer::Nonlinearities(_) => {}
             Observer::Crossings(signal) => {
+                let mut known = Crossings::read(accumulators);
                 let rising = |theta: f64| self.value(signal.value, theta) * h.signum();
-                let was_low =
-                    if accumulators[3] == 0.0 { rising(from) <= 0.0 } else { accumulators[3] < 0.0 };
+                let was_low = if known.side == 0.0 { rising(from) <= 0.0 } else { known.side < 0.0 };
                 // Between ends on one side, the signal may turn on the other.
                 let turn = |side: f64| {
                     Some(self.peak(signal, side * h.signum(), from, to))
@@ -309,13 +325,14 @@ impl<'a> Curve<'a> {
                     (false, false) => None,
                 };
                 if !(rising(from) + rising(to)).is_finite() {
-                    accumulators[0] = f64::NEG_INFINITY;
+                    known.count = f64::NEG_INFINITY;
                 } else if let Some((low, high)) = bracket {
-                    accumulators[2] = elapsed + h.abs() * bisect(low, high, |theta| rising(theta) <= 0.0);
-                    accumulators[1] = if accumulators[0] == 0.0 { accumulators[2] } else { accumulators[1] };
-                    accumulators[0] += 1.0;
+                    known.last = elapsed + h.abs() * bisect(low, high, |theta| rising(theta) <= 0.0);
+                    known.first = if known.count == 0.0 { known.last } else { known.first };
+                    known.count += 1.0;
                 }
-                accumulators[3] = if rising(to) > 0.0 { 1.0 } else { -1.0 };
+                known.side = if rising(to) > 0.0 { 1.0 } else { -1.0 };
+                accumulators.copy_from_slice(&known.accumulators());
             }
         }
     }

@@ -10,17 +10,25 @@ use crate::{
 };
 
 /// Kᵢ = f(t + cᵢh, y + h Σ aᵢⱼ Kⱼ).
-fn stages(tableau: &Tableau, ode: &Equations<'_>, t: f64, h: f64, y: &Vector) -> Result<Vec<Vector>, Status> {
+pub(super) fn stages(
+    tableau: &Tableau,
+    ode: &Equations<'_>,
+    t: f64,
+    h: f64,
+    y: &Vector,
+) -> Result<Vec<Vector>, Status> {
     let mut k = Vec::new();
     for block in tableau.blocks() {
         let times: Vec<_> = block.clone().map(|i| t + tableau.c[i] * h).collect();
         let origin: Vec<_> = block.clone().map(|i| y + weighted(y.len(), tableau.a.row(i), &k) * h).collect();
-        k.extend(ode.solve(
-            &times,
-            &origin,
-            &(tableau.block(&block) * h),
-            &vec![Vector::zeros(y.len()); block.len()],
-        )?);
+        let solve = |guess: Vector| {
+            ode.solve(&times, &origin, &(tableau.block(&block) * h), &vec![guess; block.len()])
+        };
+        // Without its own slope, a stage may start outside the equations' domain.
+        k.extend(match solve(Vector::zeros(y.len())) {
+            Err(Status::NotFinite) => solve(ode.f(t, y))?,
+            solved => solved?,
+        });
     }
     Ok(k)
 }

@@ -104,6 +104,14 @@ impl<'a> Field<'a> {
     }
 
     /// Text that names one of a few choices.
+    pub(super) fn flag(self) -> Result<bool> {
+        if let Data::Flag(flag) = self.value.data {
+            Ok(flag)
+        } else {
+            Err(self.expected("`true` or `false`"))
+        }
+    }
+
     pub(super) fn choice<T: std::str::FromStr<Err = Error>>(self) -> Result<T> {
         self.text()?.parse().map_err(|error: Error| error.at(self.value.span.clone()))
     }

@@ -13,16 +13,17 @@ use std::sync::Arc;
 use self::{
     field::{Field, Section},
     keys::Keys,
+    output::Stepping,
 };
 use super::value::Data;
 use crate::{
-    Error, Result, StudyBuilder,
+    Error, Method, Result, StudyBuilder,
     base::limits,
     method::control::Rules,
     model::{Equations, Expr, Scope, Symbol, plain_primes},
     problem::{Observer, System},
     study::{
-        Contents, Study,
+        Check, Contents, Study,
         columns::Columns,
         plan::{Plan, SaveRule, Setting},
         planner::BackendLimits,
@@ -46,16 +47,18 @@ const SECTIONS: [&str; 12] = [
     "plot",
     "format_version",
 ];
-pub(super) const STEP_KEYS: [&str; 3] = ["steps", "step", "tolerance"];
+pub(super) const STEP_KEYS: [&str; 4] = ["steps", "step", "tolerance", "accuracy"];
 /// The keys that only step control has.
 pub(super) const CONTROL_KEYS: [&str; 3] = ["absolute_tolerance", "max_step", "step_limit"];
-pub(super) const SOLVE_KEYS: [&str; 13] = [
+pub(super) const SOLVE_KEYS: [&str; 15] = [
     "method",
     "start",
     "end",
     "steps",
     "step",
     "tolerance",
+    "accuracy",
+    "check",
     "absolute_tolerance",
     "max_step",
     "step_limit",
@@ -117,7 +120,7 @@ fn root(builder: &StudyBuilder) -> Result<Section<'_>> {
 impl StudyBuilder {
     /// The methods that the text defines, and then those that it lists. It need be no whole study.
     #[cfg(feature = "cli")]
-    pub(crate) fn methods(&self) -> Result<Vec<crate::Method>> {
+    pub(crate) fn methods(&self) -> Result<Vec<Method>> {
         let read = || {
             let root = root(self)?;
             let own = solve::own_methods(&root, &mut Scope::default())?;
@@ -140,7 +143,7 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
     let text = model_section.require("equations", "equations = \"x'' = -x\"")?;
     let mut equations = text.inside(Equations::parse(text.text()?))?;
     equations.tables = Arc::new(tables::read(&root, &builder.folder, &equations, &mut notes)?);
-    let solve = root.require("solve", "[solve] with a method, an end and steps")?.section(&SOLVE_KEYS)?;
+    let solve = root.require("solve", "[solve] with end = 10")?.section(&SOLVE_KEYS)?;
     let output = root.optional("output", &output::OUTPUT_KEYS)?;
 
     let inputs::Inputs { scope: mut inputs, ensemble, parameters, initial, expansion, mut survey, mentioned } =
@@ -163,8 +166,15 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
             .help("look for a division by 0, or a root or log of a negative number"));
     }
 
-    let method_field = solve.require("method", "method = \"dirk4q8\"")?;
-    let methods = solve::methods(method_field, &solve::own_methods(&root, &mut inputs)?)?;
+    let (method_field, own) = (solve.get("method"), solve::own_methods(&root, &mut inputs)?);
+    let methods =
+        method_field.map_or_else(|| Ok(vec![Method::automatic()]), |field| solve::methods(field, &own))?;
+    if let Some(method) =
+        methods.iter().find(|method| method.expands() && !scope.exprs.switches(&model.rates).is_empty())
+    {
+        let message = format!("`{method}` takes only smooth equations, but these have a kink or a jump");
+        return Err(text.error(message).help("its series would run on past it; use `dop853`"));
+    }
     if let Some(method) = methods.iter().find(|method| method.needs_second_order()) {
         text.inside(expansion.check_second_order(&model, &scope).map_err(|mut error| {
             let message = format!("`{method}` takes only y'' = f(t, y), but {}", error.message());
@@ -172,16 +182,17 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
         }))?;
     }
     notes.extend(solve::warnings(&methods));
-    let (step_rules, compares_steps) = solve::step_rules(&solve, &methods, &mut inputs)?;
+    let precision = solve.get("precision").map(Field::choice).transpose()?.unwrap_or_default();
+    let (step_rules, compares_steps) = solve::step_rules(&solve, &methods, precision, &mut inputs)?;
     within_member_limit(ensemble.len().saturating_mul(methods.len() as u64 * step_rules.len() as u64))?;
 
-    let start = solve::optional_setting(&solve, "start", &mut inputs)?
-        .unwrap_or(Setting { expr: Expr::ZERO, span: None });
+    let start = solve::optional_setting(&solve, "start", &mut inputs)?.unwrap_or(Setting::ZERO);
     let plan = Plan {
         end: solve::setting(solve.require("end", "end = 10")?, &mut inputs)?,
         after: solve::optional_setting(&output, "after", &mut inputs)?.unwrap_or(start.clone()),
         start,
         fitting: solve::fitting(&solve, &methods, &mut inputs)?,
+        bounds: solve::bounds(&solve, &mut inputs)?,
         save: output::save_rule(&output, &mut inputs)?,
         inputs: names
             .iter()
@@ -192,25 +203,37 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
         step_rules,
         exprs: inputs.exprs.clone(),
     };
-    let (observers, measurements) = output::observers(
-        &root,
-        &output,
-        solve.get("stop_when"),
-        &exact,
-        &model,
-        plan.is_controlled(),
-        &mut scope,
-    )?;
+    let observe = |purpose, scope: &mut Scope| {
+        output::observers(&root, &output, solve.get("stop_when"), &exact, &model, purpose, scope)
+    };
+    let wants_check = solve.get("check").map(Field::flag).transpose()?.unwrap_or(true);
+    let check = if wants_check && !plan.has_accuracy() && root.get("exact").is_none() {
+        let scope = &mut scope.clone();
+        let observed = observe(Stepping::Accuracy, scope).ok();
+        observed.map(|(observers, measurements)| Check {
+            exprs: std::mem::take(&mut scope.exprs),
+            observers,
+            measurements,
+        })
+    } else {
+        None
+    };
+    let (observers, measurements) = observe(Stepping::of(&plan), &mut scope)?;
     if output.get("after").is_some()
         && observers.measuring.iter().all(|observer| *observer == Observer::Coarseness)
         && !matches!(plan.save, SaveRule::Interval(_))
     {
         notes.push("`after` has no effect: it applies to `measure` and to a saved `interval`".into());
     }
-    let columns = Columns::new(&plan, &model.states, &measurements, method_field.is_list(), compares_steps)
-        .map_err(|name| clash(&name, &root, &output, text))?;
+    let columns = Columns::new(
+        &plan,
+        &model.states,
+        &measurements,
+        method_field.is_some_and(Field::is_list),
+        compares_steps,
+    )
+    .map_err(|name| clash(&name, &root, &output, text))?;
     let plot = plot::read(&root, &columns.headings, &mut inputs)?;
-    let precision = solve.get("precision").map(Field::choice).transpose()?.unwrap_or_default();
     notes.extend(idle_sweeps(&names, &plan, &scope, &model.rates, &mentioned));
 
     let system = Arc::new(System::new(scope.exprs, model, observers, &methods)?);
@@ -225,8 +248,9 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
         plot,
         precision,
         notes,
+        check,
     };
-    let study = Study { contents: Arc::new(contents), rules: Rules::Users };
+    let study = Study { contents: Arc::new(contents), rules: Rules::Standard };
     study.check(|_| BackendLimits::default())?;
     Ok(study)
 }

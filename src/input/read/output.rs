@@ -13,8 +13,8 @@ use crate::{
     model::{Expr, Formula, Model, Scope, Symbol},
     problem::{Observer, Observers, Phase, Signal, Stop},
     study::{
-        measure::{Measurements, Reading},
-        plan::SaveRule,
+        measure::{Measurement, Measurements, Reading},
+        plan::{Plan, SaveRule},
     },
 };
 
@@ -41,6 +41,24 @@ pub(super) fn save_rule(output: &Section<'_>, inputs: &mut Scope) -> Result<Save
     })
 }
 
+/// How the steps are chosen, which decides what must be watched besides the measurements.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Stepping {
+    Equal,
+    Tolerance,
+    Accuracy,
+}
+
+impl Stepping {
+    pub(super) fn of(plan: &Plan) -> Self {
+        match (plan.is_controlled(), plan.has_accuracy()) {
+            (_, true) => Self::Accuracy,
+            (true, _) => Self::Tolerance,
+            _ => Self::Equal,
+        }
+    }
+}
+
 /// What the back ends watch, and how the host turns that into columns. `scope` is the model's.
 pub(super) fn observers(
     root: &Section<'_>,
@@ -48,14 +66,15 @@ pub(super) fn observers(
     stop: Option<Field<'_>>,
     exact: &[Option<Given<'_>>],
     model: &Model,
-    controlled: bool,
+    stepping: Stepping,
     scope: &mut Scope,
 ) -> Result<(Observers, Measurements)> {
     let mut observers = Observers::default();
     let mut readings = Vec::new();
     for field in output.entries("measure")? {
         super::check_heading(field, "a measurement")?;
-        readings.push((field.key.to_owned(), field.inside(measure(field.text()?, &mut observers, scope))?));
+        let (of, reading) = field.inside(measure(field.text()?, &mut observers, scope))?;
+        readings.push(Measurement { name: field.key.to_owned(), of, reading });
     }
     for (state, given) in exact.iter().enumerate() {
         let Some(Given { field, indices }) = given else { continue };
@@ -79,7 +98,15 @@ pub(super) fn observers(
         let margin = field.margin(scope)?;
         observers.stop = Some(Stop { margin: Signal::new(&mut scope.exprs, margin)? });
     }
-    observers.guard(&mut scope.exprs, model, controlled)?;
+    if stepping == Stepping::Accuracy {
+        observers
+            .sized
+            .extend((0..model.states.len()).map(|state| scope.exprs.symbol(Symbol::State(state as u32))));
+        for measurement in &readings {
+            observers.sized.extend(Some(measurement.of).filter(|expr| !observers.sized.contains(expr)));
+        }
+    }
+    observers.guard(&mut scope.exprs, model, stepping != Stepping::Equal)?;
     let measurements = Measurements::new(&scope.exprs, &observers, readings, amplitude);
     Ok((observers, measurements))
 }
@@ -94,7 +121,7 @@ fn of_time(field: Field<'_>, scope: &mut Scope) -> Result<Expr> {
     Ok(expr)
 }
 
-fn measure(text: &str, observers: &mut Observers, scope: &mut Scope) -> Result<Reading> {
+fn measure(text: &str, observers: &mut Observers, scope: &mut Scope) -> Result<(Expr, Reading)> {
     let forms = || {
         format!("a measurement is one of {} around an expression, as in \"max(abs(x))\"", listing(MEASURES))
     };
@@ -116,7 +143,7 @@ fn measure(text: &str, observers: &mut Observers, scope: &mut Scope) -> Result<R
         });
         observers.measuring[..place].iter().map(|observer| observer.first_accumulators().len()).sum()
     };
-    Ok(match (kind, &arguments[..]) {
+    let reading = match (kind, &arguments[..]) {
         ("final", &[value]) => Reading::Final(value),
         ("max", &[value]) => Reading::Max(accumulator(Observer::Peak(Signal::new(e, value)?))),
         ("min", &[value]) => {
@@ -144,7 +171,7 @@ fn measure(text: &str, observers: &mut Observers, scope: &mut Scope) -> Result<R
             });
             Reading::Fit {
                 accumulator: accumulator(Observer::Integrals {
-                    integrands: integrands.into(),
+                    integrands: [&integrands[..], &[value]].concat(),
                     kinks: e.kinks(value),
                 }),
                 frequency,
@@ -155,5 +182,6 @@ fn measure(text: &str, observers: &mut Observers, scope: &mut Scope) -> Result<R
             return Err(refuse(format!("`{kind}` takes an expression and a frequency, as in {kind}(x, w)")));
         }
         _ => return Err(refuse(format!("`{kind}` takes one expression"))),
-    })
+    };
+    Ok((arguments[0], reading))
 }

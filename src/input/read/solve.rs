@@ -5,12 +5,12 @@ use super::{
     field::{Field, Section},
 };
 use crate::{
-    Result,
+    Precision, Result,
     base::text::listing,
     input::value::Data,
     method::{Family, Method},
-    model::{Expr, Scope},
-    study::plan::{Setting, StepRule},
+    model::Scope,
+    study::plan::{Bounds, Fitting, Setting, StepRule},
 };
 
 /// The default for `step_limit`. A member that slides along a jump would hold up its batch for days.
@@ -33,7 +33,8 @@ pub(super) fn own_methods(root: &Section<'_>, scope: &mut Scope) -> Result<Vec<M
     let mut methods: Vec<Method> = Vec::new();
     for field in root.entries("methods")? {
         super::check_heading(field, "a method")?;
-        if field.key.parse::<Method>().is_ok()
+        // Studies from before the explicit methods had names define their own `rk4`.
+        if field.key.parse::<Method>().is_ok_and(|method| method.family() != Family::Explicit)
             || methods.iter().any(|other| other.name().to_lowercase() == field.key.to_lowercase())
         {
             return Err(field
@@ -81,53 +82,59 @@ pub(super) fn methods(field: Field<'_>, own: &[Method]) -> Result<Vec<Method>> {
     })
 }
 
-/// The step counts, step sizes or tolerances, and whether they are a list.
+/// The step counts, step sizes, tolerances or accuracies, and whether they are a list.
 pub(super) fn step_rules(
     solve: &Section<'_>,
     methods: &[Method],
+    precision: Precision,
     scope: &mut Scope,
 ) -> Result<(Vec<StepRule>, bool)> {
-    let field = match solve.one_of(&STEP_KEYS)? {
-        Some(field) => field,
-        None => solve.require("steps", "steps = 1000, step = 0.01 or tolerance = 1e-8")?,
-    };
-    let absolute = optional_setting(solve, "absolute_tolerance", scope)?;
-    if field.key != "tolerance" {
+    let field = solve.one_of(&STEP_KEYS)?;
+    let key = field.map_or("accuracy", |field| field.key);
+    let refuse = |message: String| field.or(solve.get("method")).unwrap_or(solve.whole).key_error(message);
+    if ["steps", "step"].contains(&key) {
         if let Some(stray) = CONTROL_KEYS.iter().find_map(|key| solve.get(key)) {
             return Err(stray.key_error(format!("`{}` needs `tolerance`", stray.key)));
         }
+        if methods.iter().any(Method::is_automatic) {
+            return Err(refuse(format!(
+                "`{key}` needs a `method`, which `auto` chooses only together with the steps"
+            ))
+            .help("name one, such as method = \"dop853\", or ask for accuracy = 1e-8 instead"));
+        }
     } else if let Some(method) = methods.iter().find(|method| !method.has_step_control()) {
-        return Err(field
-            .key_error(format!("`{method}` has no step control"))
-            .help("give it `steps` or `step`, or use `tirk3` or `mirkn`"));
+        return Err(refuse(format!("`{method}` has no step control, since it builds on earlier steps"))
+            .help("give it `steps` or `step`, or leave out `method` to have one chosen"));
     }
-    let mut bound = |key: &str, default: f64| {
-        Ok::<_, crate::Error>(
-            optional_setting(solve, key, scope)?
-                .unwrap_or_else(|| Setting { expr: scope.exprs.number(default), span: None }),
-        )
+    if let Some(stray) = solve.get("absolute_tolerance").filter(|_| key == "accuracy") {
+        return Err(stray
+            .key_error("`absolute_tolerance` needs `tolerance`")
+            .help("`accuracy` is relative to the size of each state, and needs none"));
+    }
+    let Some(field) = field else {
+        let expr = scope.exprs.number(if precision == Precision::F32 { 1e-3 } else { 1e-6 });
+        return Ok((vec![StepRule::Accuracy(Setting { expr, span: None })], false));
     };
-    let (max_step, step_limit) = (bound("max_step", f64::INFINITY)?, bound("step_limit", STEP_LIMIT)?);
-    let step_rule = |item: Field<'_>| {
-        let value = setting(item, scope)?;
-        Ok(match field.key {
-            "steps" => StepRule::Steps(value),
-            "step" => StepRule::Step(value),
-            _ => {
-                let thousand = scope.exprs.number(1000.0);
-                let absolute = absolute.clone().unwrap_or_else(|| Setting {
-                    expr: scope.exprs.div(value.expr, thousand),
-                    span: value.span.clone(),
-                });
-                StepRule::Tolerances([value, absolute, max_step.clone(), step_limit.clone()])
-            }
-        })
+    let rule = match key {
+        "steps" => StepRule::Steps,
+        "step" => StepRule::Step,
+        "tolerance" => StepRule::Tolerance,
+        _ => StepRule::Accuracy,
     };
-    Ok((field.each(step_rule)?, field.is_list()))
+    Ok((field.each(|item| setting(item, scope).map(rule))?, field.is_list()))
 }
 
-/// The frequency, and the two ends of the band. Those that no method needs are 0.
-pub(super) fn fitting(solve: &Section<'_>, methods: &[Method], scope: &mut Scope) -> Result<[Setting; 3]> {
+pub(super) fn bounds(solve: &Section<'_>, scope: &mut Scope) -> Result<Bounds> {
+    let absolute_tolerance = optional_setting(solve, "absolute_tolerance", scope)?;
+    let mut bound = |key: &str, default: f64| {
+        let given = optional_setting(solve, key, scope);
+        given.map(|given| given.unwrap_or_else(|| Setting { expr: scope.exprs.number(default), span: None }))
+    };
+    let (max_step, step_limit) = (bound("max_step", f64::INFINITY)?, bound("step_limit", STEP_LIMIT)?);
+    Ok(Bounds { absolute_tolerance, max_step, step_limit })
+}
+
+pub(super) fn fitting(solve: &Section<'_>, methods: &[Method], scope: &mut Scope) -> Result<Fitting> {
     let needed = |key: &str, needs: fn(&Method) -> bool, example: &str| match (
         solve.get(key),
         methods.iter().find(|method| needs(method)),
@@ -139,25 +146,23 @@ pub(super) fn fitting(solve: &Section<'_>, methods: &[Method], scope: &mut Scope
             .help(example)),
         (field, _) => Ok(field),
     };
-    let unused = || Setting { expr: Expr::ZERO, span: None };
     let frequency = needed(
         "frequency",
-        Method::needs_frequency,
+        |method| method.needs_frequency() && method.family() != Family::Tirk,
         "add frequency = \"w\" under [solve]; 0 gives the classical method",
     )?;
-    let frequency = frequency.map_or(Ok(unused()), |field| setting(field, scope))?;
+    let frequency = frequency.map_or(Ok(Setting::ZERO), |field| setting(field, scope))?;
     let band = needed("band", Method::needs_band, "add band = [0.9, 1.1] under [solve]")?;
-    let [low, high] = band
-        .map_or(Ok([unused(), unused()]), |field| field.pair("[low, high]", |item| setting(item, scope)))?;
-    Ok([frequency, low, high])
+    let band =
+        band.map_or(Ok([Setting::ZERO; 2]), |field| field.pair("[low, high]", |item| setting(item, scope)))?;
+    Ok(Fitting { frequency, band })
 }
 
 /// What to say when a Nyström method meets a model that is not y'' = f(t, y).
 pub(super) fn second_order_help() -> String {
-    let examples = ["dirk4q8", "tirk-gauss3", "tsrk4a", "am6"];
+    let examples = ["dop853", "tirk-gauss3", "dirk4q8", "am6"];
     format!(
-        "the methods outside the {} family take any model: {}, and so on",
-        Family::Mirkn,
+        "leave out `method` to have one chosen, or name one that takes any model: {}, and so on",
         listing(examples)
     )
 }

@@ -1,18 +1,21 @@
 //! The step loop around a stepper: statuses, saved rows, and the member's state between dispatches.
 
 mod advance;
+mod controlled;
 
 use super::{
     Role, Target,
+    control::{Control, Controller, controller},
     layout::{Layout, Phase, code, count, fitted_weights, real},
-    observe::Watch,
+    observe::Observing,
     ode::{Ode, zeros},
-    step::{Controller, Demands, StepMatrix, Stepper, controller, stepper},
+    step::{StepMatrix, Stepper, stepper},
     structure,
 };
 use crate::{
     Precision,
     ir::{self, Count, Mask, Passes, Real, bundle, label, repeat, repeat_if},
+    method::control::Settings,
     problem::{Interpolation, Problem, Saving, Status},
 };
 
@@ -36,9 +39,9 @@ struct Member {
 }
 bundle!(Member: state, steps, rejected, rows, clock, y, accumulators, dropped, history, size, previous);
 
-enum Pace<'a> {
-    Fixed(Box<dyn Stepper + 'a>, Option<StepMatrix>),
-    Controlled(Box<dyn Controller + 'a>),
+enum Stepping<'a> {
+    Equal(Box<dyn Stepper + 'a>, Option<StepMatrix>),
+    Controlled(Control<'a>, Box<dyn Controller + 'a>),
 }
 
 struct Driver<'a> {
@@ -48,8 +51,8 @@ struct Driver<'a> {
     steps_a_pass: usize,
     layout: Layout,
     ode: &'a Ode<'a>,
-    watch: Watch<'a>,
-    pace: Pace<'a>,
+    observing: Observing<'a>,
+    stepping: Stepping<'a>,
     start: Real,
     stride: Real,
 }
@@ -69,18 +72,10 @@ pub(super) fn record(problem: &Problem, target: Target, role: Role, steps_a_pass
     let parameters = (real::PARAMETERS..layout.settings).map(Real::load).collect();
     let ode = &Ode { system: &problem.system, structure: structure(problem), parameters };
     let (start, stride) = (Real::load(real::START), Real::load(real::STRIDE));
-    let pace = if let Some(rules) = problem.control {
-        let [frequency, relative, absolute] = [0, 1, 2].map(|index| Real::load(layout.settings + index));
-        let demands = Demands {
-            rules,
-            precision: target.precision,
-            relative,
-            absolute,
-            frequency,
-            watched: problem.observers().interpolates(),
-            length: stride.abs(),
-        };
-        Pace::Controlled(controller(&problem.method, demands))
+    let settings = &Settings::read(problem.system.states(), |index| Real::load(layout.settings + index));
+    let stepping = if let Some(rules) = problem.control {
+        let control = Control { problem, target, settings, length: stride.abs() };
+        Stepping::Controlled(control, controller(control, rules))
     } else {
         let mut weights: Vec<Real> = problem
             .method
@@ -95,13 +90,13 @@ pub(super) fn record(problem: &Problem, target: Target, role: Role, steps_a_pass
         }
         let stepper = stepper(&problem.method, weights);
         let matrix = (role == Role::Matrix).then(|| StepMatrix::new(&*stepper, ode, target, stride));
-        Pace::Fixed(stepper, matrix)
+        Stepping::Equal(stepper, matrix)
     };
     let interpolation = Interpolation::of(&problem.method);
-    let (after, tolerances) =
-        (Real::load(real::AFTER), [1, 2].map(|index| Real::load(layout.settings + index)));
-    let watch = Watch { ode, observers: problem.observers(), interpolation, target, after, tolerances };
-    let driver = Driver { problem, target, role, steps_a_pass, layout, ode, watch, pace, start, stride };
+    let (observers, after) = (problem.observers(), Real::load(real::AFTER));
+    let observing = Observing { ode, observers, interpolation, target, after, settings };
+    let driver =
+        Driver { problem, target, role, steps_a_pass, layout, ode, observing, stepping, start, stride };
 
     let member = driver.finish(driver.run(driver.load()));
     label("keep the state for the next dispatch");
@@ -119,11 +114,11 @@ impl Driver<'_> {
         let (layout, zero) = (self.layout, Count::from(0));
         let y: Vec<_> = (layout.y..layout.accumulators).map(Real::load).collect();
         let accumulators: Vec<_> = (layout.accumulators..layout.private).map(Real::load).collect();
-        let (size, history) = match &self.pace {
-            Pace::Fixed(stepper, _) => (None, stepper.first_history(self.ode, self.start, &y)),
-            Pace::Controlled(controller) => {
+        let (size, history) = match &self.stepping {
+            Stepping::Equal(stepper, _) => (None, stepper.first_history(self.ode, self.start, &y)),
+            Stepping::Controlled(_, controller) => {
                 let (size, history) = controller.begin(self.ode, self.start, &y);
-                (Some(self.capped(size, self.start, &y, &accumulators)), history)
+                (Some(size), history)
             }
         };
         let fresh = Member {
@@ -159,9 +154,11 @@ impl Driver<'_> {
     }
 
     fn run(&self, member: Member) -> Member {
-        let unfinished = |member: &Member| match self.pace {
-            Pace::Fixed(..) => member.state.equals(self.own_phase()) & member.steps.below(self.last_step()),
-            Pace::Controlled(_) => member.state.equals(self.own_phase()),
+        let unfinished = |member: &Member| match self.stepping {
+            Stepping::Equal(..) => {
+                member.state.equals(self.own_phase()) & member.steps.below(self.last_step())
+            }
+            Stepping::Controlled(..) => member.state.equals(self.own_phase()),
         };
         let step_while = |member: Member, may_step: &dyn Fn(&Member) -> Mask| {
             let active = may_step(&member);
@@ -214,7 +211,7 @@ impl Driver<'_> {
     }
 
     fn finish(&self, member: Member) -> Member {
-        let Pace::Fixed(..) = self.pace else { return member };
+        let Stepping::Equal(..) = self.stepping else { return member };
         let through = member.state.equals(self.own_phase()) & member.steps.equals(self.last_step());
         let next =
             member.steps.equals(Count::load(count::TOTAL)).select(ended(Status::Ok), phase(Phase::Running));
@@ -225,9 +222,9 @@ impl Driver<'_> {
     /// state out of it.
     fn hand_over(&self, given_up: Mask, member: Member) -> Member {
         let Some(fallback) = self.role.fallback() else { return member };
-        let next = match &self.pace {
+        let next = match &self.stepping {
             // The matrix keeps no history, so a member may leave it only before its first step.
-            Pace::Fixed(_, Some(matrix)) => {
+            Stepping::Equal(_, Some(matrix)) => {
                 matrix.usable.select(ended(Status::NotFinite), phase(fallback.phase()))
             }
             _ => phase(fallback.phase()),

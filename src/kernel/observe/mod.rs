@@ -15,19 +15,20 @@ use super::{
 };
 use crate::{
     ir::{Mask, Passes, Real, bundle, label, repeat, when},
+    method::control::Settings,
     model::Expr,
-    problem::{Interpolation, Nonlinearity, Observer, Observers, Phase},
+    problem::{Crossings, Interpolation, Nonlinearity, Observer, Observers, Phase},
 };
 
-pub(crate) struct Watch<'a> {
+pub(crate) struct Observing<'a> {
     pub ode: &'a Ode<'a>,
     pub observers: &'a Observers,
     pub interpolation: Interpolation,
     pub target: Target,
     /// The time gone by at which measurements begin.
     pub after: Real,
-    /// Under step control, the relative and the absolute tolerance.
-    pub tolerances: [Real; 2],
+    /// Meant only under step control.
+    pub settings: &'a Settings<Real>,
 }
 
 /// What looking into a step has found.
@@ -42,7 +43,7 @@ pub(crate) struct Findings {
 }
 bundle!(Findings: accumulators, stopped, fraction, y);
 
-impl Watch<'_> {
+impl Observing<'_> {
     /// For each of the observers' accumulators, whether it is an integral.
     pub(crate) fn integrals(&self) -> Vec<bool> {
         let flags = |observer: &Observer| {
@@ -145,17 +146,19 @@ impl Watch<'_> {
                     let [first, last] =
                         [window.from, window.to].map(|theta| curve.value(signal.value, theta) * direction);
                     // The sign is remembered, so that a crossing on a step's end counts exactly once.
-                    let was_low = own[3].below(0.0) | own[3].at_most(0.0) & first.at_most(0.0);
+                    let known = Crossings::read(own);
+                    let was_low = known.side.below(0.0) | known.side.at_most(0.0) & first.at_most(0.0);
                     let (crosses, theta) =
                         find_rise(curve, signal, window, direction, was_low, [first, last]);
                     let time = elapsed + theta * h.abs();
-                    let mut next = crosses.select(
-                        vec![own[0] + 1.0, own[0].above(0.0).select(own[1], time), time],
-                        own[..3].to_vec(),
-                    );
-                    next[0] = all_finite(&[first, last]).select(next[0], -huge);
-                    next.push(last.above(0.0).select(1.0.into(), (-1.0).into()));
-                    next
+                    let count = crosses.select(known.count + 1.0, known.count);
+                    let next = Crossings {
+                        count: all_finite(&[first, last]).select(count, -huge),
+                        first: (crosses & !known.count.above(0.0)).select(time, known.first),
+                        last: crosses.select(time, known.last),
+                        side: last.above(0.0).select(1.0.into(), (-1.0).into()),
+                    };
+                    next.accumulators().into()
                 }
             };
             updated.extend(window.counts.select(next, own.to_vec()));
@@ -172,9 +175,10 @@ impl Watch<'_> {
         h: Real,
         largest: &[Real],
     ) -> Vec<Real> {
-        let ([relative, absolute], middle) = (self.tolerances, Real::from(0.5));
+        let (relative, middle) = (self.settings.relative, Real::from(0.5));
         let y = curve.states(middle);
-        let errors: Vec<_> = y.iter().map(|y| y.abs() + absolute / relative).collect();
+        let errors: Vec<_> =
+            self.settings.allowed(&y, &y).into_iter().map(|allowed| allowed / relative).collect();
         let share = relative.sqrt().min(Interpolation::CUBIC_DEFECT);
         let mut accumulators = vec![Real::zero()];
         for (nonlinearity, &largest) in nonlinearities.iter().zip(largest) {
@@ -237,7 +241,7 @@ impl Watch<'_> {
         })
     }
 
-    /// The largest error and the phase error, after a step that ends at `t` in `y`.
+    /// The largest error, the phase error and the largest sizes, after a step that ends at `t` in `y`.
     pub(crate) fn at_step_end(&self, t: Real, y: &[Real], accumulators: &[Real]) -> Vec<Real> {
         let (at, precision) = (At::new(t, y), self.target.precision);
         let error = self.observers.error_accumulator().map(|accumulator| {
@@ -256,9 +260,16 @@ impl Watch<'_> {
                 let [cos, sin, exact] = [cos, sin, exact].map(|expr| self.ode.value(*expr, at));
                 let upper = 0.25 - 0.25 * cos / (cos.abs() + sin.abs() + precision.tiny());
                 let turns = exact * (1.0 / TAU) - sin.below(0.0).select(-upper, upper);
-                turns - (turns - accumulators[accumulator]).round()
+                let drift = accumulators[accumulator + 1];
+                [turns - (turns - (accumulators[accumulator] + drift)).round(), drift]
             },
         );
-        error.into_iter().chain(phase).collect()
+        let sizes = self
+            .ode
+            .evaluate(&self.observers.sized, at)
+            .into_iter()
+            .zip(&accumulators[self.observers.size_accumulators()]);
+        let sizes = sizes.map(|(value, &largest)| value.abs().above(largest).select(value.abs(), largest));
+        error.into_iter().chain(phase.into_iter().flatten()).chain(sizes).collect()
     }
 }

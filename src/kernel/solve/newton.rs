@@ -25,6 +25,8 @@ pub(crate) const FAST_WHOLE: usize = 12;
 pub(crate) const CAREFUL_WHOLE: usize = 24;
 /// Above this many forces, a factorisation costs more than the iterations that it saves.
 const OWN_JACOBIAN: usize = 8;
+/// Under step control, the share of the tolerance that a solve may leave.
+const NEWTON_SHARE: f64 = 0.003;
 const CAREFUL_ITERATIONS: u32 = 60;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -33,18 +35,25 @@ pub(crate) enum Effort {
     Careful,
 }
 
-/// How the solves of a step have elapsed. The causes mean something only after a careful solve.
+/// How the solves of a step have gone. The causes mean something only after a careful solve.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Convergence {
     pub solved: Mask,
     pub singular: Mask,
     pub not_finite: Mask,
+    /// The fast solver has met a huge pivot or one that is no number.
+    pub unbounded: Mask,
 }
-bundle!(Convergence: solved, singular, not_finite);
+bundle!(Convergence: solved, singular, not_finite, unbounded);
 
 impl Convergence {
     pub(crate) fn good() -> Self {
-        Self { solved: true.into(), singular: false.into(), not_finite: false.into() }
+        Self {
+            solved: true.into(),
+            singular: false.into(),
+            not_finite: false.into(),
+            unbounded: false.into(),
+        }
     }
 
     /// The first failure of the two.
@@ -53,6 +62,7 @@ impl Convergence {
             solved: self.solved & later.solved,
             singular: self.singular | self.solved & later.singular,
             not_finite: self.not_finite | self.solved & later.not_finite,
+            unbounded: self.unbounded | later.unbounded,
         }
     }
 }
@@ -102,12 +112,34 @@ impl<'a> Newton<'a> {
         }
     }
 
-    /// How the solves so far have elapsed.
+    /// Lets the solves of a step `h` stop well within the error that each state is `allowed`. At the
+    /// foot of a root a small update says nothing of the error, so there they still go to rounding.
+    pub(crate) fn settle_for(&mut self, h: Real, allowed: &[Real]) {
+        if self.ode.jacobian_has_roots() {
+            return;
+        }
+        let mut least = vec![None; self.ode.unknowns()];
+        for (&(unknown, depth), &allowed) in self.ode.structure.source.iter().zip(allowed) {
+            let change = (0..=depth).fold(allowed * NEWTON_SHARE, |change, _| change * (1.0 / h.abs()));
+            least[unknown] = Some(least[unknown].map_or(change, |least: Real| least.min(change)));
+        }
+        for (negligible, least) in self.negligible.iter_mut().zip(least.into_iter().flatten()) {
+            *negligible = *negligible + least;
+        }
+    }
+
+    /// How the solves so far have gone.
     pub(crate) fn convergence(&self) -> Convergence {
         Convergence {
             solved: self.convergence.solved & self.pivots.are_sound(self.target.precision),
+            unbounded: self.convergence.unbounded | self.pivots.are_unbounded(self.target.precision),
             ..self.convergence
         }
+    }
+
+    /// Whether the fast solver has met a Jacobian that a shorter step would not make usable.
+    pub(crate) fn needs_care(&self) -> Mask {
+        self.convergence().unbounded
     }
 
     /// Counts in solves that were made elsewhere.
@@ -282,16 +314,20 @@ impl<'a> Newton<'a> {
                     solved: settled & !singular,
                     singular,
                     not_finite: search.convergence.not_finite | !finite,
+                    ..search.convergence
                 },
             };
             let next = search.open.select(next, search);
             let open = next.open;
             (next, open)
         });
-        let Convergence { solved, singular, not_finite } = last.convergence;
+        let Convergence { solved, singular, not_finite, unbounded } = last.convergence;
         let spurious =
             if ode.jacobian_depends_on_state() { stages.outruns_step(ode, &last.k) } else { false.into() };
-        (last.k, Convergence { solved: solved & !spurious, singular, not_finite: not_finite & !solved })
+        (
+            last.k,
+            Convergence { solved: solved & !spurious, singular, not_finite: not_finite & !solved, unbounded },
+        )
     }
 }
 

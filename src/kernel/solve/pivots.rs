@@ -72,6 +72,11 @@ impl Pivots {
         }
     }
 
+    pub(crate) fn are_unbounded(&self, precision: Precision) -> Mask {
+        let all = self.inverses.bound() + self.scalar.unwrap_or_else(Real::zero);
+        !(all.is_finite() & self.sizes.bound().below(precision.epsilon().powf(-0.6)))
+    }
+
     /// A tiny pivot ruins an unpivoted solve, and a huge one makes any update look converged.
     pub(crate) fn are_sound(&self, precision: Precision) -> Mask {
         let bound = precision.epsilon().powf(-0.3);

@@ -3,20 +3,19 @@
 mod linear;
 mod multistep;
 mod numerov;
-mod nystrom;
-mod runge_kutta;
-mod tirk3;
+pub(super) mod nystrom;
+pub(super) mod runge_kutta;
+mod taylor;
 mod two_step;
 
 pub(super) use self::linear::StepMatrix;
 use super::{
-    ode::Ode,
+    ode::{Ode, all_finite},
     solve::{newton::Newton, stages::Grid},
 };
 use crate::{
-    Precision,
     ir::{Mask, Real},
-    method::{Coefficients, Method, control::Rules},
+    method::{Coefficients, Method},
 };
 
 /// A time, as the run's start and either the time since or the equal steps since.
@@ -51,6 +50,12 @@ pub(super) struct Advance {
     pub history: Vec<Real>,
 }
 
+impl Advance {
+    pub(super) fn is_finite(&self) -> Mask {
+        all_finite(&self.increment)
+    }
+}
+
 pub(super) trait Stepper {
     /// The history before the first step.
     fn first_history(&self, ode: &Ode<'_>, t: Real, y: &[Real]) -> Vec<Real>;
@@ -73,74 +78,18 @@ pub(super) trait Stepper {
 pub(super) fn stepper<'a>(method: &'a Method, weights: Vec<Real>) -> Box<dyn Stepper + 'a> {
     match &method.classical {
         Coefficients::RungeKutta(tableau) => Box::new(runge_kutta::RungeKutta::fitted(tableau, &weights)),
-        Coefficients::Nystrom(method) => Box::new(method),
+        Coefficients::Nystrom(method) => Box::new(nystrom::Stepping::equal(method)),
+        &Coefficients::Taylor(order) => Box::new(taylor::Taylor { order }),
         Coefficients::Numerov => Box::new(numerov::Numerov),
         Coefficients::TwoStep(method) => Box::new(method),
         Coefficients::Multistep(recurrence) => Box::new(multistep::Multistep::new(&weights, recurrence)),
     }
 }
 
-/// A member's demands under step control.
-#[derive(Clone, Copy)]
-pub(super) struct Demands {
-    pub rules: Rules,
-    pub precision: Precision,
-    pub relative: Real,
-    pub absolute: Real,
-    pub frequency: Real,
-    /// Whether the solution between the steps must meet the tolerance too.
-    pub watched: bool,
-    /// The length of the whole interval.
-    pub length: Real,
-}
-
-/// Where an attempt under step control starts, besides its [`Step`].
-#[derive(Clone, Copy)]
-pub(super) struct Progress {
-    pub active: Mask,
-    /// No step has been accepted yet.
-    pub first: Mask,
-    /// What is left of the interval before this step.
-    pub remaining: Real,
-}
-
-/// An attempt's result. Its history applies whether or not it is accepted.
-pub(super) struct Attempt {
-    pub advance: Advance,
-    pub accepted: Mask,
-    /// The slopes of the method's own solution at both ends.
-    pub slopes: [Vec<Real>; 2],
-    /// The size of the next attempt, which is cut to what remains.
-    pub next_size: Real,
-}
-
-pub(super) trait Controller {
-    /// The size of the first attempt, and the history before it.
-    fn begin(&self, ode: &Ode<'_>, t: Real, y: &[Real]) -> (Real, Vec<Real>);
-
-    fn attempt(&self, newton: &mut Newton<'_>, step: Step<'_>, progress: Progress) -> Attempt;
-}
-
-pub(super) fn controller(method: &Method, demands: Demands) -> Box<dyn Controller + '_> {
-    match &method.classical {
-        Coefficients::Nystrom(method) => Box::new(nystrom::Embedded { method, demands }),
-        _ => Box::new(tirk3::Tirk3::new(demands)),
-    }
-}
-
-fn split(values: &[Real], width: usize) -> Grid {
+pub(super) fn split(values: &[Real], width: usize) -> Grid {
     values.chunks(width).map(<[Real]>::to_vec).collect()
 }
 
 fn times(h: Real, weights: &[f64]) -> Vec<Real> {
     weights.iter().map(|&weight| h * weight).collect()
-}
-
-/// The root mean square of `values`, each times its weight. Weights repeat if there are fewer.
-fn weighted_rms(values: &[Real], weights: &[Real]) -> Real {
-    let squares = values
-        .iter()
-        .zip(weights.iter().cycle())
-        .map(|(&value, &weight)| (value * weight) * (value * weight));
-    (squares.sum::<Real>() * (1.0 / values.len() as f64)).sqrt()
 }

@@ -9,51 +9,82 @@ use crate::{
         ode::{Ode, combine, zeros},
         solve::{
             newton::{Effort, Newton},
-            stages::{Grid, Stages, constants, scaled},
+            stages::{Grid, Stages, constants},
         },
     },
     method::Tableau,
 };
 
-pub(super) struct RungeKutta<'a> {
+pub(in crate::kernel) struct RungeKutta<'a> {
     /// For the nodes and the pattern of zeros. A fitted method's weights differ from its.
     tableau: &'a Tableau,
     a: Grid,
     b: Vec<Real>,
     predictor: Predictor<'a>,
+    /// Whether the step varies, so that its products with the weights cannot be kept.
+    varies: bool,
 }
 
 impl<'a> RungeKutta<'a> {
-    pub(super) fn new(tableau: &'a Tableau) -> Self {
+    pub(in crate::kernel) fn new(tableau: &'a Tableau) -> Self {
         let b = tableau.b.iter().map(|&b| b.into()).collect();
-        Self { tableau, a: constants(&tableau.a), b, predictor: Predictor(tableau) }
+        Self { tableau, a: constants(&tableau.a), b, predictor: Predictor(tableau), varies: false }
     }
 
     /// `weights` holds A by columns, then b.
-    pub(super) fn fitted(tableau: &'a Tableau, weights: &[Real]) -> Self {
+    pub(in crate::kernel) fn fitted(tableau: &'a Tableau, weights: &[Real]) -> Self {
         let s = tableau.stages();
         let a = (0..s).map(|i| (0..s).map(|j| weights[j * s + i]).collect()).collect();
         Self { a, b: weights[s * s..].to_vec(), ..Self::new(tableau) }
     }
 
-    /// The slopes at all stages, and the predictor's next history.
-    pub(super) fn stages(&self, newton: &mut Newton<'_>, step: Step<'_>) -> (Grid, Vec<Real>) {
+    pub(in crate::kernel) fn with_varying_steps(self) -> Self {
+        Self { varies: true, ..self }
+    }
+
+    /// `start` plus `h` times the weighted sum of `slopes`.
+    fn plus(&self, start: &[Real], h: Real, weights: &[Real], slopes: &Grid) -> Vec<Real> {
+        if self.varies {
+            combine(start, &[h], &[combine(&zeros(start.len()), weights, slopes)])
+        } else {
+            combine(start, &weights.iter().map(|&weight| h * weight).collect::<Vec<_>>(), slopes)
+        }
+    }
+
+    /// The slopes at all stages, given the forces at a first stage that is the start of the step, if
+    /// they are known, and a guess for each further block.
+    pub(in crate::kernel) fn slopes(
+        &self,
+        newton: &mut Newton<'_>,
+        step: Step<'_>,
+        mut forces: Grid,
+        guess: impl Fn(&Newton<'_>, &Range<usize>, &Grid) -> Grid,
+    ) -> Grid {
         let ode = newton.ode;
-        let ha = scaled(step.h, &self.a);
-        let (mut slopes, mut forces) = (Grid::new(), Grid::new());
-        for block in self.tableau.blocks() {
+        let mut slopes: Grid = forces.iter().map(|forces| ode.slopes(step.y, forces)).collect();
+        for block in self.tableau.blocks().into_iter().skip(forces.len()) {
             label(stage_names(&block));
             let times = block.clone().map(|i| step.time(self.tableau.c[i])).collect();
-            let origin = block.clone().map(|i| combine(step.y, &ha[i], &slopes)).collect();
+            let origin = block.clone().map(|i| self.plus(step.y, step.h, &self.a[i], &slopes)).collect();
             let a = block.clone().map(|i| self.a[i][block.clone()].to_vec()).collect();
             let stages = Stages::first_order(ode, times, origin, step.h, &a, self.tableau.block(&block));
-            let guess = self.predictor.guess(newton, &block, step.history, &forces);
+            let guess = guess(newton, &block, &forces);
             let solved = newton.slopes(&stages, guess);
             forces.extend(solved.iter().map(|slope| ode.driven(slope)));
             slopes.extend(solved);
         }
         label("the step");
-        (slopes, self.predictor.next_history(newton, step.history, &forces))
+        slopes
+    }
+
+    /// The slopes at all stages of one of equal steps, and the predictor's next history.
+    pub(super) fn stages(&self, newton: &mut Newton<'_>, step: Step<'_>) -> (Grid, Vec<Real>) {
+        let slopes = self.slopes(newton, step, Grid::new(), |newton, block, forces| {
+            self.predictor.guess(newton, block, step.history, forces)
+        });
+        let forces = slopes.iter().map(|slope| newton.ode.driven(slope)).collect();
+        let history = self.predictor.next_history(newton, step.history, &forces);
+        (slopes, history)
     }
 
     /// One step with nothing to predict from, as a starter takes it.
@@ -62,8 +93,8 @@ impl<'a> RungeKutta<'a> {
         self.stages(newton, Step { history: &history, ..step }).0
     }
 
-    pub(super) fn increment(&self, h: Real, slopes: &Grid) -> Vec<Real> {
-        combine(&zeros(slopes[0].len()), &self.b.iter().map(|&b| h * b).collect::<Vec<_>>(), slopes)
+    pub(in crate::kernel) fn increment(&self, h: Real, slopes: &Grid) -> Vec<Real> {
+        self.plus(&zeros(slopes[0].len()), h, &self.b, slopes)
     }
 }
 
@@ -94,20 +125,11 @@ pub(super) fn stage_names(block: &Range<usize>) -> String {
 pub(super) struct Predictor<'a>(pub &'a Tableau);
 
 impl Predictor<'_> {
-    /// Coupled stages are extrapolated through their nodes, if these are far enough apart.
-    fn extrapolates(&self) -> bool {
-        let c = &self.0.c;
-        let apart = (0..c.len()).all(|i| (0..i).all(|j| (c[i] - c[j]).abs() > 0.05));
-        apart && c.len() > 2 && self.0.blocks().iter().any(|block| block.len() > 1)
-    }
-
     pub(super) fn first_history(&self, ode: &Ode<'_>) -> Vec<Real> {
-        let explicit =
-            (0..self.0.stages()).all(|i| self.0.blocks().contains(&(i..i + 1)) && self.0.a[(i, i)] == 0.0);
-        zeros(if explicit {
+        zeros(if self.0.is_explicit() {
             0
         } else {
-            (self.0.stages() + usize::from(!self.extrapolates())) * ode.unknowns()
+            (self.0.stages() + usize::from(!self.0.interpolates())) * ode.unknowns()
         })
     }
 
@@ -125,15 +147,10 @@ impl Predictor<'_> {
             return vec![zeros(n); block.len()];
         }
         let (old, c) = (split(history, n), &self.0.c);
-        if self.extrapolates() {
-            let weight = |x: f64, j: usize| {
-                (0..c.len()).filter(|&l| l != j).map(|l| (x - c[l]) / (c[j] - c[l])).product::<f64>().into()
-            };
+        if self.0.interpolates() {
             return block
                 .clone()
-                .map(|i| {
-                    combine(&zeros(n), &(0..c.len()).map(|j| weight(1.0 + c[i], j)).collect::<Vec<_>>(), &old)
-                })
+                .map(|i| combine(&zeros(n), &self.0.lagrange(Real::from(1.0 + c[i])), &old))
                 .collect();
         }
         // Each stage changes from step to step about as much as the one before it did.
@@ -145,7 +162,7 @@ impl Predictor<'_> {
         if newton.effort == Effort::Careful || history.is_empty() {
             return history.to_vec();
         }
-        let drift = if self.extrapolates() {
+        let drift = if self.0.interpolates() {
             Vec::new()
         } else {
             latest_drift(&split(history, newton.ode.unknowns()), forces)

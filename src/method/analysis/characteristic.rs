@@ -53,6 +53,10 @@ impl Characteristic {
                 )
             }
             Coefficients::Nystrom(method) => (nystrom(method), 2),
+            Coefficients::Taylor(order) => {
+                let series = Polynomial::new(&[0.0, 1.0]).exp(order + 1);
+                (vec![&series * wide(-1.0), Polynomial::new(&[1.0])], 1)
+            }
             Coefficients::Numerov => {
                 let twelfth = Wide::ONE / wide(12.0);
                 let outer = Polynomial(vec![Wide::ONE, Wide::ZERO, -twelfth]);
@@ -89,6 +93,33 @@ impl Characteristic {
         complex_roots(&self.at(z))
     }
 
+    /// The lag and the damping at ascending values of ωh. The root that follows exp z is told from
+    /// the others by following it out from 0.
+    pub(crate) fn errors_along(&self, ascending: &[f64]) -> Vec<(f64, f64)> {
+        let (mut at, mut root, mut turn, mut lag) = (0.0, Complex::ONE, 1.0, 0.0);
+        let follow = |&target: &f64| {
+            if !target.is_finite() {
+                return (f64::NAN, f64::NAN);
+            }
+            while at < target {
+                let next = target.min(at + 0.02 * at.max(1.0));
+                let guess = root * Complex::cis(turn * (next - at));
+                let roots = self.roots(Complex::new(0.0, next));
+                let nearest =
+                    roots.into_iter().min_by(|a, b| (a - guess).norm().total_cmp(&(b - guess).norm()));
+                let found = nearest.unwrap_or(f64::NAN.into());
+                let advance = (found / root).arg();
+                // Summing advances would pile up rounding, so they only choose the branch.
+                let (rough, wrapped) = (lag + next - at - advance, (Complex::cis(next) / found).arg());
+                lag = wrapped + std::f64::consts::TAU * ((rough - wrapped) / std::f64::consts::TAU).round();
+                turn = if next - at > 1e-6 { advance / (next - at) } else { turn };
+                (at, root) = (next, found);
+            }
+            (lag, 1.0 - root.norm())
+        };
+        ascending.iter().map(follow).collect()
+    }
+
     pub(crate) fn degree_in_z(&self) -> usize {
         let degree = |polynomial: &Polynomial| polynomial.0.iter().rposition(|&term| narrow(term) != 0.0);
         self.by_power.iter().filter_map(degree).max().unwrap_or(0)
@@ -123,6 +154,11 @@ impl Characteristic {
 
 /// The terms of log λ − z, with exact zeros where they are within the rounding of the coefficients.
 pub(super) fn error_terms(coefficients: &Coefficients) -> Vec<f64> {
+    if let &Coefficients::Taylor(order) = coefficients {
+        // λ exp(−z) is 1 less exp(−z) times the terms that are left out.
+        let first = -1.0 / (1..=order + 1).map(|k| k as f64).product::<f64>();
+        return [vec![0.0; order + 1], vec![first, first * (1.0 / (order + 2) as f64 - 1.0)]].concat();
+    }
     let series = |coefficients: &Coefficients| Characteristic::of(coefficients).error_series();
     let mut terms = series(coefficients).0;
     drop_noise(&mut terms, shaken(coefficients).map(|other| series(&other)).each_ref());
@@ -160,7 +196,7 @@ fn transfer(a: &DMatrix<f64>, weights: &[f64], start: &[f64]) -> (Polynomial, Po
 
 /// Q (λ² − λ tr M + det M) for the matrix M that advances (y, hv).
 fn nystrom(method: &Nystrom) -> Vec<Polynomial> {
-    let Tableau { a, b, c } = &method.stages;
+    let Tableau { a, b, c, .. } = &method.stages;
     let (s, a) = (b.len(), a.map(wide));
     // Q det(M − λI) is a determinant of the stages' size, once the step is eliminated. Two values
     // of λ and the leading coefficient Q fix the quadratic.

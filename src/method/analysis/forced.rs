@@ -38,6 +38,16 @@ pub(super) fn phase_error(coefficients: &Coefficients, v: f64, forcing: f64) -> 
             horner(&chi) / horner(&recurrence.beta.iter().map(Complex::from).collect::<Vec<_>>()),
             first_order,
         ),
+        Coefficients::Taylor(order) => {
+            // The k-th derivative that the force causes is z times the one before, plus the force's own.
+            let (mut derivative, mut factorial, mut response) = (Complex::ZERO, 1.0, Complex::ZERO);
+            for k in 0..*order as i32 {
+                derivative = z * derivative + Complex::new(0.0, forcing).powi(k);
+                factorial *= f64::from(k + 1);
+                response += derivative / factorial;
+            }
+            (monic / response, first_order)
+        }
         Coefficients::Numerov => {
             (12.0 * horner(&chi) / (mu * mu + 10.0 * mu + 1.0), (v * v - forcing * forcing).into())
         }

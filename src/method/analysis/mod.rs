@@ -98,12 +98,7 @@ impl Method {
         Analysis {
             name: self.name.clone(),
             family: self.family,
-            stages: match &self.classical {
-                Coefficients::RungeKutta(stages)
-                | Coefficients::Nystrom(super::Nystrom { stages, .. })
-                | Coefficients::TwoStep(super::TwoStep { stages, .. }) => stages.stages(),
-                Coefficients::Numerov | Coefficients::Multistep(_) => 1,
-            },
+            stages: self.classical.stages().map_or(1, super::Tableau::stages),
             order,
             stage_order: order::stage_order(&self.classical),
             dispersion,
@@ -197,31 +192,8 @@ impl Analysis {
         self.characteristic.equation_order == 2
     }
 
-    /// The lag and the damping at ascending values of ωh. The root that follows exp z is told from
-    /// the others by following it out from 0.
     pub(crate) fn errors_along(&self, ascending: &[f64]) -> Vec<(f64, f64)> {
-        let (mut at, mut root, mut turn, mut lag) = (0.0, Complex::ONE, 1.0, 0.0);
-        let follow = |&target: &f64| {
-            if !target.is_finite() {
-                return (f64::NAN, f64::NAN);
-            }
-            while at < target {
-                let next = target.min(at + 0.02 * at.max(1.0));
-                let guess = root * Complex::cis(turn * (next - at));
-                let roots = self.characteristic.roots(Complex::new(0.0, next));
-                let nearest =
-                    roots.into_iter().min_by(|a, b| (a - guess).norm().total_cmp(&(b - guess).norm()));
-                let found = nearest.unwrap_or(f64::NAN.into());
-                let advance = (found / root).arg();
-                // Summing advances would pile up rounding, so they only choose the branch.
-                let (rough, wrapped) = (lag + next - at - advance, (Complex::cis(next) / found).arg());
-                lag = wrapped + std::f64::consts::TAU * ((rough - wrapped) / std::f64::consts::TAU).round();
-                turn = if next - at > 1e-6 { advance / (next - at) } else { turn };
-                (at, root) = (next, found);
-            }
-            (lag, 1.0 - root.norm())
-        };
-        ascending.iter().map(follow).collect()
+        self.characteristic.errors_along(ascending)
     }
 }
 

@@ -100,7 +100,7 @@ impl Iterator for Forest<'_> {
 
 /// For each order in turn, each tree with the amount by which its condition fails.
 pub(crate) fn two_step_defects(method: &TwoStep) -> impl Iterator<Item = Vec<(Tree, f64)>> {
-    let Tableau { a, b, c } = &method.stages;
+    let Tableau { a, b, c, .. } = &method.stages;
     let s = b.len();
     // The old step's stages, which start from the solution at −1, and then the new step's.
     let both = move |old: DVector<f64>, new: DVector<f64>| {
@@ -133,8 +133,8 @@ pub(crate) fn two_step_order(method: &TwoStep) -> (usize, f64) {
     failure.map_or((HIGHEST, f64::NAN), |(order, worst)| (order, worst / (1.0 + method.theta).abs()))
 }
 
-fn nystrom_order(method: &Nystrom) -> usize {
-    let Tableau { a, b, c } = &method.stages;
+fn nystrom_order(method: &Nystrom, most: usize) -> usize {
+    let Tableau { a, b, c, .. } = &method.stages;
     let graft = |tree: &Tree| (tree.order + 1, a * &tree.weights * (tree.order as f64 + 1.0));
     let forest = Forest { branches: Vec::new(), stages: b.len(), order: 0, graft: Box::new(graft) };
     let tolerance = TOLERANCE * a.amax().max(1.0);
@@ -149,7 +149,7 @@ fn nystrom_order(method: &Nystrom) -> usize {
             .find(|tree| fails(&method.position, tree, tree.order as f64 + 1.0))
             .map(|tree| tree.order))
     };
-    forest.with_time(Some(DVector::from_column_slice(c))).take(HIGHEST).find_map(limit).unwrap_or(HIGHEST)
+    forest.with_time(Some(DVector::from_column_slice(c))).take(most).find_map(limit).unwrap_or(most)
 }
 
 /// The order and the tree constant of a method with stages. Without stages, the linear order is the order.
@@ -157,19 +157,30 @@ pub(super) fn nonlinear(coefficients: &Coefficients) -> Option<(usize, Option<f6
     let with_constant =
         |(order, constant): (usize, f64)| (order, Some(constant).filter(|constant| constant.is_finite()));
     match coefficients {
-        Coefficients::RungeKutta(tableau) => {
-            let (stages, starter) = (tableau.clone(), tableau.clone());
-            Some(with_constant(two_step_order(&TwoStep {
-                stages,
-                old: vec![0.0; tableau.stages()],
-                theta: 0.0,
-                starter,
-            })))
-        }
+        Coefficients::RungeKutta(tableau) => Some(with_constant(two_step_order(&without_history(tableau)))),
         Coefficients::TwoStep(method) => Some(with_constant(two_step_order(method))),
-        Coefficients::Nystrom(method) => Some((nystrom_order(method), None)),
+        Coefficients::Nystrom(method) => Some((nystrom_order(method, HIGHEST), None)),
+        Coefficients::Taylor(order) => Some((*order, None)),
         Coefficients::Numerov | Coefficients::Multistep(_) => None,
     }
+}
+
+/// The order of a one-step method if it is at most `most`, which keeps the forest small.
+pub(crate) fn up_to(coefficients: &Coefficients, most: usize) -> usize {
+    match coefficients {
+        Coefficients::RungeKutta(tableau) => {
+            let holds =
+                |defects: &Vec<(Tree, f64)>| defects.iter().all(|(_, defect)| defect.abs() <= TOLERANCE);
+            two_step_defects(&without_history(tableau)).take(most).take_while(holds).count()
+        }
+        Coefficients::Nystrom(method) => nystrom_order(method, most),
+        _ => nonlinear(coefficients).map_or(most, |(order, _)| order.min(most)),
+    }
+}
+
+fn without_history(tableau: &Tableau) -> TwoStep {
+    let (stages, starter) = (tableau.clone(), tableau.clone());
+    TwoStep { stages, old: vec![0.0; tableau.stages()], theta: 0.0, starter }
 }
 
 /// The highest degree of polynomial solution for which every stage is exact.
@@ -177,7 +188,7 @@ pub(super) fn stage_order(coefficients: &Coefficients) -> Option<usize> {
     let (tableau, integrations) = match coefficients {
         Coefficients::RungeKutta(stages) | Coefficients::TwoStep(TwoStep { stages, .. }) => (stages, 1),
         Coefficients::Nystrom(method) => (&method.stages, 2),
-        Coefficients::Numerov | Coefficients::Multistep(_) => return None,
+        Coefficients::Numerov | Coefficients::Multistep(_) | Coefficients::Taylor(_) => return None,
     };
     let powers = |k: usize| DVector::from_column_slice(&tableau.c).map(|c| c.powi(k as i32));
     let exact = |k: usize| {

@@ -99,7 +99,7 @@ impl Sketch {
     pub(crate) fn add(&mut self, table: &Table) {
         let (kind, width) = (self.choice.kind, self.columns.len());
         for member in 0..table.len() {
-            let (number, failed) = (table.members.start + member as u64, table.status(member).is_failure());
+            let (number, failed) = (table.members.start + member as u64, !table.status(member).is_complete());
             self.failures += u64::from(failed);
             let variant = number / self.study.ensemble().len();
             let group = match kind {

@@ -1,28 +1,33 @@
-//! TIRK3 under step control: RADAU5's Newton test, error estimate and step rules, on coefficients
+//! TIRK3 under its paper's control: RADAU5's Newton test, error estimate and step rules, on coefficients
 //! that each thread computes for its own ωh. The Jacobian is renewed at every attempt, which in
 //! straight-line code costs less than deciding not to.
 
-use super::{Advance, Attempt, Controller, Demands, Progress, Step, split, weighted_rms};
 use crate::{
     base::numeric::{Chebyshev, narrow, wide},
     ir::{Binary, Mask, Passes, Real, bundle, label, repeat, when},
     kernel::{
+        control::{Attempt, Control, Controller, Position, chebyshev},
         ode::{Ode, combine, zeros},
         solve::{
             lu::{Entry, Lu},
             newton::{FAST_WHOLE, Newton},
             stages::{Factors, Grid, Stages, scaled, zip_with},
         },
+        step::{Advance, Step, split},
     },
     method::{
         Tableau,
-        control::{Rules, Tirk3Step, tirk3},
+        control::{
+            Rules, mean_square,
+            papers::{Tirk3Step, tirk3},
+        },
         tirk::Tirk,
     },
 };
 
-pub(super) struct Tirk3 {
-    demands: Demands,
+pub(super) struct Tirk3<'a> {
+    control: Control<'a>,
+    rules: Rules,
     classical: Tableau,
     /// A, the basis of its modes, and its real eigenvalue, over ν² up to `reach`².
     table: Chebyshev,
@@ -69,11 +74,15 @@ struct Iteration {
 }
 bundle!(Iteration: k, count, last, before_last, rate, eta, outlook, converged, open);
 
-impl Tirk3 {
-    pub(super) fn new(demands: Demands) -> Self {
+fn weighted_rms(values: &[Real], weights: &[Real]) -> Real {
+    mean_square(values, weights).sqrt()
+}
+
+impl<'a> Tirk3<'a> {
+    pub(super) fn new(control: Control<'a>, rules: Rules) -> Self {
         // The last step may be stretched by 1%.
-        let reach = demands.rules.highest_nu() * 1.02;
-        let table = Chebyshev::fit(if demands.rules == Rules::Users { 12 } else { 32 }, |x| {
+        let reach = rules.highest_nu() * 1.02;
+        let table = Chebyshev::fit(if rules == Rules::PapersFitted { 12 } else { 32 }, |x| {
             let at = Tirk3Step::at(reach * ((narrow(x) + 1.0) / 2.0).sqrt());
             at.tableau
                 .a
@@ -85,27 +94,17 @@ impl Tirk3 {
                 .map(wide)
                 .collect()
         });
-        Self { demands, classical: Tirk::THREE.tableau(0.0), table, reach }
+        Self { control, rules, classical: Tirk::THREE.tableau(0.0), table, reach }
     }
 
     fn coefficients(&self, nu: Real) -> (Grid, Grid, Real) {
         let x = nu * nu * (2.0 / (self.reach * self.reach)) - 1.0;
-        let polynomials = || {
-            std::iter::successors(Some((Real::from(1.0), x)), |&(now, next)| {
-                Some((next, (x + x) * next - now))
-            })
-        };
         let entry = |index: usize| {
             // Only A enters the solution; the rest steers.
             let series = self
                 .table
-                .series(index, if index < 9 { self.demands.precision.epsilon() / 8.0 } else { 1e-7 });
-            let terms: Vec<_> = series
-                .into_iter()
-                .zip(polynomials())
-                .map(|(term, (polynomial, _))| term * polynomial)
-                .collect();
-            terms.into_iter().rev().sum::<Real>()
+                .series(index, if index < 9 { self.control.target.precision.epsilon() / 8.0 } else { 1e-7 });
+            chebyshev(&series, x)
         };
         let entries: Vec<_> = (0..19).map(entry).collect();
         (split(&entries[..9], 3), split(&entries[9..18], 3), entries[18])
@@ -131,20 +130,21 @@ impl Tirk3 {
             Some((power + 2, -term / f64::from((power + 1) * (power + 2))))
         });
         let shows = |&(power, term): &(i32, f64)| {
-            term.abs() * self.reach.powi(power) > self.demands.precision.epsilon() / 4.0
+            term.abs() * self.reach.powi(power) > self.control.target.precision.epsilon() / 4.0
         };
         let (terms, square): (Vec<_>, _) = (terms.take_while(shows).collect(), angle * angle);
         angle * terms.iter().rev().fold(Real::zero(), |sum, &(_, term)| sum * square + term)
     }
 
     fn largest_size(&self) -> Real {
-        let Demands { rules, frequency, length, precision, .. } = self.demands;
-        (length * 0.5).min(rules.highest_nu() / frequency.max(precision.tiny() * 1e3))
+        let Control { settings, length, target, .. } = self.control;
+        (length * 0.5).min(self.rules.highest_nu() / settings.frequency.max(target.precision.tiny() * 1e3))
     }
 
     /// The relative and absolute tolerances as RADAU5 converts them, and that of Newton's method.
     fn tolerances(&self) -> (Real, Real, Real) {
-        let Demands { relative, absolute, precision, .. } = self.demands;
+        let Control { settings, target, .. } = self.control;
+        let (relative, absolute, precision) = (settings.relative, settings.floors[0], target.precision);
         let converted = 0.1 * relative.binary(Binary::Pow, 2.0 / 3.0);
         (
             converted,
@@ -192,18 +192,18 @@ impl Tirk3 {
     fn next_size(
         &self,
         memory: Memory,
-        progress: Progress,
+        position: Position,
         size: Real,
         error: Real,
         newton: &Iteration,
     ) -> Real {
         let clip = |quotient: Real| quotient.max(0.125).min(5.0);
         let quotient = clip(error.sqrt().sqrt() * (14.0 + newton.count) / 13.5);
-        let retry = size / progress.first.select(10.0.into(), quotient);
+        let retry = size / position.first.select(10.0.into(), quotient);
         let predicted = clip(memory.old_size / size * (error * error / memory.old_error).sqrt().sqrt() / 0.9);
-        let next = (size / progress.first.select(quotient, quotient.max(predicted))).min(self.largest_size());
+        let next = (size / position.first.select(quotient, quotient.max(predicted))).min(self.largest_size());
         let next = memory.failed.above(0.0).select(next.min(size), next);
-        let left = progress.remaining - size;
+        let left = self.control.length - position.elapsed - size;
         let keep = next.at_least(size) & next.at_most(size * 1.2) & newton.rate.at_most(tirk3::FAST_RATE);
         error
             .at_most(1.0)
@@ -211,7 +211,7 @@ impl Tirk3 {
     }
 }
 
-impl Controller for Tirk3 {
+impl Controller for Tirk3<'_> {
     fn begin(&self, _: &Ode<'_>, _: Real, y: &[Real]) -> (Real, Vec<Real>) {
         let size = self.largest_size().min(tirk3::FIRST_STEP);
         (
@@ -221,9 +221,9 @@ impl Controller for Tirk3 {
         )
     }
 
-    fn attempt(&self, newton: &mut Newton<'_>, step: Step<'_>, progress: Progress) -> Attempt {
+    fn attempt(&self, newton: &mut Newton<'_>, step: Step<'_>, position: Position) -> Attempt {
         let (ode, Step { h, y, .. }, n) = (newton.ode, step, step.y.len());
-        let Demands { rules, frequency, precision, .. } = self.demands;
+        let (frequency, precision) = (self.control.settings.frequency, self.control.target.precision);
         let (memory, old_slopes) = Memory::split(step.history);
         let (size, c) = (h.abs(), &self.classical.c);
         let (relative, absolute, _) = self.tolerances();
@@ -256,7 +256,7 @@ impl Controller for Tirk3 {
         };
         let ha = scaled(h, &a);
         let measure = apply(&to_modes, &ha);
-        let (zero, open) = (Real::zero(), progress.active);
+        let (zero, open) = (Real::zero(), position.active);
         let rate = tirk3::FAST_RATE.into();
         let first = Iteration {
             k: guess,
@@ -277,11 +277,9 @@ impl Controller for Tirk3 {
         let mut increments = apply(&ha, &solved.k);
 
         label("the error estimate");
-        let slope = match rules {
-            Rules::Users => self.slope_at(frequency * size, zero, &solved.k),
-            Rules::Papers => {
-                combine(&zeros(n), &tirk3::error_weights().map(|weight| -weight / h), &increments)
-            }
+        let slope = match self.rules {
+            Rules::PapersFitted => self.slope_at(frequency * size, zero, &solved.k),
+            _ => combine(&zeros(n), &tirk3::error_weights().map(|weight| -weight / h), &increments),
         };
         let damping = h * eigenvalue;
         let row = |i: usize| {
@@ -298,20 +296,10 @@ impl Controller for Tirk3 {
         };
         let rough = estimate(y);
         let error = weighted_rms(&rough, &weights);
-        let doubtful = open & error.at_least(1.0) & (progress.first | memory.failed.above(0.0));
+        let doubtful = open & error.at_least(1.0) & (position.first | memory.failed.above(0.0));
         let error = when(doubtful, error, &rough, |error, rough| {
             doubtful.select(weighted_rms(&estimate(&combine(y, &[1.0.into()], &[rough])), &weights), error)
         });
-        let error = if self.demands.watched {
-            // The filter lets a stiff state take steps that are right only at their ends. The kink
-            // between this step's slope and the last one's shows the error within.
-            let before = progress.first.select(ode.forces(step.time(0.0), y), old_slopes[2 * n..].to_vec());
-            let kink: Vec<_> =
-                before.iter().zip(&slope).map(|(&before, &slope)| damping * (before - slope)).collect();
-            error.is_finite().select(error.max(weighted_rms(&kink, &weights)), error)
-        } else {
-            error
-        };
         let error = error.is_finite().select(error.max(1e-10), 1e10.into());
 
         label("step control");
@@ -321,7 +309,7 @@ impl Controller for Tirk3 {
         let after_newton_failure = size * solved.outlook.at_least(1.0).select(too_slow, 0.5.into());
         let next_size = solved
             .converged
-            .select(self.next_size(memory, progress, size, error, &solved), after_newton_failure);
+            .select(self.next_size(memory, position, size, error, &solved), after_newton_failure);
         let eta =
             solved.converged.select(solved.eta.max(precision.epsilon()).binary(Binary::Pow, 0.8), solved.eta);
         let history = accepted.select(
@@ -330,7 +318,9 @@ impl Controller for Tirk3 {
         );
         Attempt {
             advance: Advance { increment: increments.remove(2), history },
+            size,
             accepted,
+            is_finite: true.into(),
             slopes: [slope, solved.k[2].clone()],
             next_size,
         }

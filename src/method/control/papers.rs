@@ -1,28 +1,11 @@
-//! The constants of step control, which the kernels and the reference share.
+//! The constants of the papers' own step control, which reproduces their tables.
 
 use nalgebra::Matrix3;
 
-use super::{Tableau, tirk::Tirk};
-use crate::base::numeric::modes;
-
-/// Whose rules choose the steps.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Rules {
-    /// One mixed norm for both methods, and an estimate for TIRK3 that vanishes on fitted solutions.
-    Users,
-    /// The papers' own, which reproduce their tables.
-    Papers,
-}
-
-impl Rules {
-    /// The largest ωh that TIRK3 may choose. The paper has no cap, but must stay clear of the pole.
-    pub(crate) fn highest_nu(self) -> f64 {
-        match self {
-            Self::Users => 2.0,
-            Self::Papers => 6.0,
-        }
-    }
-}
+use crate::{
+    base::numeric::modes,
+    method::{Tableau, tirk::Tirk},
+};
 
 /// TIRK3 follows RADAU5 (Hairer and Wanner), as its authors did.
 pub(crate) mod tirk3 {
@@ -38,15 +21,7 @@ pub(crate) mod tirk3 {
     }
 }
 
-pub(crate) mod mirkn {
-    pub(crate) const PAPERS_FIRST_STEP: f64 = 0.1;
-    /// Users' first step as a share of the interval. It is no round number, because the stages are
-    /// whole steps apart and would miss a forcing whose period divides the step.
-    pub(crate) const FIRST_SHARE: f64 = 1.234_567e-5;
-}
-
-/// A step is too small when it is this many roundings of the time.
-pub(crate) const SMALLEST_STEP: f64 = 8.0;
+pub(crate) const MIRKN_FIRST_STEP: f64 = 0.1;
 
 /// What TIRK3's controller needs at one ν.
 pub(crate) struct Tirk3Step {

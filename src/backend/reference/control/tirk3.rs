@@ -2,12 +2,13 @@
 
 use nalgebra::DMatrix;
 
-use super::{
-    Attempt, Controller,
-    equations::{Equations, Vector, stack, unstack, weighted},
-};
+use super::{Attempt, Controller, Position};
 use crate::{
-    method::control::{Rules, Tirk3Step, tirk3},
+    backend::reference::equations::{Equations, Vector, stack, unstack, weighted},
+    method::control::{
+        Rules, Settings,
+        papers::{Tirk3Step, tirk3},
+    },
     problem::Run,
 };
 
@@ -22,14 +23,12 @@ pub(crate) struct Work {
     pub solves: u64,
 }
 
-pub(super) struct Tirk3<'a> {
+pub(in crate::backend::reference) struct Tirk3<'a> {
     rules: Rules,
     run: &'a Run,
     /// RADAU5 keeps a Jacobian while Newton's method contracts fast. The kernels do not.
     keeps_jacobian: bool,
-    /// Whether the solution between the steps must meet the tolerance too.
-    watched: bool,
-    first_slope: Vector,
+    settings: &'a Settings<f64>,
     pub work: Work,
     /// The Jacobian, and whether it is from the current point.
     jacobian: Option<(DMatrix<f64>, bool)>,
@@ -49,14 +48,18 @@ fn slope_at(nu: f64, c: &[f64], x: f64, slopes: &[Vector]) -> Vector {
 }
 
 impl<'a> Tirk3<'a> {
-    pub(super) fn new(rules: Rules, run: &'a Run, keeps_jacobian: bool, watched: bool) -> Self {
+    pub(in crate::backend::reference) fn new(
+        rules: Rules,
+        run: &'a Run,
+        settings: &'a Settings<f64>,
+        keeps_jacobian: bool,
+    ) -> Self {
         let work = Work::default();
         Self {
             rules,
             run,
             keeps_jacobian,
-            watched,
-            first_slope: Vector::zeros(0),
+            settings,
             work,
             jacobian: None,
             factors_kept: false,
@@ -70,10 +73,10 @@ impl<'a> Tirk3<'a> {
         (self.run.elapsed(self.run.end) / 2.0).min(self.rules.highest_nu() / self.run.band[1])
     }
 
-    fn retry(&mut self, next_size: f64) -> Attempt {
+    fn retry(&mut self, size: f64, next_size: f64) -> Attempt {
         self.failed = true;
         self.jacobian.take_if(|(_, current)| !*current);
-        Attempt { increment: None, next_size }
+        Attempt { accepted: None, size, is_finite: true, next_size }
     }
 
     /// Simplified Newton. Gives the number of iterations and the contraction rate, or else the
@@ -107,18 +110,14 @@ impl<'a> Tirk3<'a> {
 }
 
 impl Controller for Tirk3<'_> {
-    fn slopes(&self, _: [&Vector; 2]) -> [Vector; 2] {
-        [&self.first_slope, self.last.as_ref().map_or(&self.first_slope, |(_, _, slopes)| &slopes[2])]
-            .map(Vector::clone)
-    }
-
-    fn first_size(&self) -> f64 {
+    fn first_size(&self, _: &Equations<'_>, _: &Vector) -> f64 {
         self.largest_size().min(tirk3::FIRST_STEP)
     }
 
-    fn attempt(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector, remaining: f64) -> Attempt {
+    fn attempt(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector, position: Position) -> Attempt {
+        let remaining = self.run.elapsed(self.run.end) - position.elapsed;
         let (n, size, frequency, [tolerance, absolute]) =
-            (y.len(), h.abs(), self.run.band[1], self.run.tolerances);
+            (y.len(), h.abs(), self.run.band[1], [self.settings.relative, self.settings.floors[0]]);
         let relative = 0.1 * tolerance.powf(2.0 / 3.0);
         let scale = y.abs().add_scalar(absolute / tolerance) * relative;
         let norm = |v: &Vector| {
@@ -151,14 +150,14 @@ impl Controller for Tirk3<'_> {
             Ok(found) => found,
             Err(factor) => {
                 self.work.newton_failures += 1;
-                return self.retry(size * factor);
+                return self.retry(size, size * factor);
             }
         };
 
         let (mut z, slopes) = (unstack(&(&integral * &k), n), unstack(&k, n));
         let slope = match self.rules {
-            Rules::Users => slope_at(frequency * size, c, 0.0, &slopes),
-            Rules::Papers => -weighted(n, &tirk3::error_weights(), &z) / h,
+            Rules::PapersFitted => slope_at(frequency * size, c, 0.0, &slopes),
+            _ => -weighted(n, &tirk3::error_weights(), &z) / h,
         };
         let filter = (identity / (h * eigenvalue) - jacobian).lu();
         let estimate = |at: &Vector| {
@@ -171,13 +170,10 @@ impl Controller for Tirk3<'_> {
         }
         let error = if norm(&v).is_finite() { norm(&v).max(1e-10) } else { 1e10 };
 
-        let before = || self.last.as_ref().map_or_else(|| ode.f(t, y), |(_, _, slopes)| slopes[2].clone());
-        let error =
-            if self.watched { error.max(norm(&((before() - &slope) * (h * eigenvalue)))) } else { error };
         let mut quotient = (error.powf(0.25) * (14.0 + iterations) / 13.5).clamp(0.125, 5.0);
         if error > 1.0 {
             self.work.error_failures += u64::from(self.last.is_some());
-            return self.retry(size / if self.last.is_some() { quotient } else { 10.0 });
+            return self.retry(size, size / if self.last.is_some() { quotient } else { 10.0 });
         }
         if let Some((old_size, old_error, _)) = self.last {
             quotient = quotient
@@ -199,7 +195,8 @@ impl Controller for Tirk3<'_> {
             .take()
             .filter(|_| self.keeps_jacobian && rate <= tirk3::FAST_RATE)
             .map(|(jacobian, _)| (jacobian, false));
-        (self.last, self.first_slope) = (Some((size, error.max(0.01), slopes)), slope);
-        Attempt { increment: Some(z.remove(2)), next_size }
+        let accepted = Some((z.remove(2), [slope, slopes[2].clone()]));
+        self.last = Some((size, error.max(0.01), slopes));
+        Attempt { accepted, size, is_finite: true, next_size }
     }
 }

@@ -1,0 +1,130 @@
+//! How far a step may go before the equations change with time alone.
+//!
+//! An error estimate sees the equations only at the stages. From a state at rest it would let the
+//! steps grow until a pulse falls between two of them. But a pulse or a switch in t is made of an
+//! argument that passes through zero, and that can be seen coming.
+
+use rustc_hash::FxHashSet;
+
+use crate::{
+    Precision, Result,
+    ir::{Binary, Number, Unary},
+    model::{Expr, Exprs, Levels, Symbol, Term},
+};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+enum Kind {
+    /// The equations jump or bend at its zeros.
+    Switch,
+    /// Its function, such as `exp` or `tanh`, does all its changing where it is of size 1.
+    Scaled,
+    /// A denominator, or the like: it matters where it is small, however small that is.
+    Vanishing,
+    /// An angle whose sine may be sharpened into pulses.
+    Angle,
+}
+
+#[derive(Debug, Clone, Default, Hash)]
+pub(crate) struct Horizon {
+    kinds: Vec<Kind>,
+    /// Each argument and its first two derivatives, which depend on the time and the parameters.
+    pub exprs: Vec<Expr>,
+}
+
+impl Horizon {
+    /// The most that a step may turn such an angle.
+    const TURN: f64 = 1.5;
+    /// The share of its way to zero that any other argument may go in one step.
+    const APPROACH: f64 = 0.75;
+
+    pub(crate) fn new(exprs: &mut Exprs, roots: &[Expr]) -> Result<Self> {
+        let switches = exprs.switches(roots);
+        let arguments = switches.iter().map(|switch| switch.argument);
+        let timed = timed(exprs, &roots.iter().copied().chain(arguments).collect::<Vec<_>>());
+        let (mut found, mut sharpened) = (Vec::new(), Vec::new());
+        for switch in switches.into_iter().filter(|switch| timed.contains(&switch.argument)) {
+            let mut argument = switch.argument;
+            if switch.levels == Levels::Integers {
+                let pi = exprs.number(std::f64::consts::PI);
+                let angle = exprs.mul(pi, argument);
+                argument = exprs.unary(Unary::Sin, angle);
+            }
+            found.push((Kind::Switch, argument));
+        }
+        for expr in exprs.reachable(roots) {
+            let feature = match exprs.term(expr) {
+                Term::Unary(Unary::Exp | Unary::Tanh | Unary::Atan | Unary::Cosh | Unary::Sinh, a) => {
+                    (Kind::Scaled, a)
+                }
+                Term::Binary(Binary::Div, _, a) | Term::Binary(Binary::Pow, a, _) => (Kind::Vanishing, a),
+                Term::Binary(Binary::Mul, a, b) if timed.contains(&a) && timed.contains(&b) => {
+                    sharpened.push(expr);
+                    continue;
+                }
+                _ => continue,
+            };
+            found.extend(Some(feature).filter(|(_, argument)| timed.contains(argument)));
+        }
+        sharpened.extend(found.iter().map(|(_, argument)| argument));
+        found.extend(exprs.angles(&sharpened).into_iter().map(|angle| (Kind::Angle, angle)));
+
+        let (mut horizon, mut seen) = (Self::default(), FxHashSet::default());
+        let by_time = |e: &mut Exprs, symbol| e.number(f64::from(u8::from(symbol == Symbol::Time)));
+        for (kind, argument) in found.into_iter().filter(|&feature| seen.insert(feature)) {
+            let slope = exprs.derivatives(&[argument], by_time)?[0];
+            horizon.exprs.extend([argument, slope, exprs.derivatives(&[slope], by_time)?[0]]);
+            horizon.kinds.push(kind);
+        }
+        Ok(horizon)
+    }
+
+    /// The step, at most `size`, from where [`Self::exprs`] have these `values`, and whether it
+    /// crosses a switch. A step ends just before a switch; the next crosses it in a few
+    /// roundings of the time, and needs no error estimate.
+    pub(crate) fn limit<N: Number>(
+        &self,
+        values: &[N],
+        direction: N,
+        [start, elapsed, length]: [N; 3],
+        precision: Precision,
+        size: N,
+    ) -> (N, N::Flag) {
+        let resolution = (start.abs() + elapsed + length * precision.epsilon()) * (2.0 * precision.epsilon());
+        let (mut size, mut crosses) = (size, N::Flag::from(false));
+        for (kind, values) in self.kinds.iter().zip(values.chunks(3)) {
+            let (distance, slope, bend) = (values[0].abs(), values[1] * direction, values[2].abs());
+            let (room, speed) = match kind {
+                Kind::Switch => (distance, N::pick(values[0].above(0.0), -slope, slope)),
+                Kind::Scaled => (distance * Self::APPROACH + 1.0, slope.abs()),
+                Kind::Vanishing => (distance * Self::APPROACH, slope.abs()),
+                Kind::Angle => (Self::TURN.into(), slope.abs()),
+            };
+            // The time in which it could use up the room, were it to bend twice as much as it does.
+            // Rates are taken per unit of room, which keeps their squares in range.
+            let (speed, bend) = (speed / room, bend / room);
+            let root = (speed * speed + bend * 4.0).sqrt();
+            let time =
+                N::pick(speed.below(0.0), (root - speed) / (bend * 2.0), N::from(2.0) / (speed + root));
+            let limits = room.above(0.0) & time.is_finite() & time.below(size + resolution);
+            let near = limits & time.below(resolution * 3.0);
+            let time = if *kind == Kind::Switch { time - resolution } else { time };
+            size = N::pick(limits, time.min(size), size);
+            crosses = crosses | near;
+        }
+        (N::pick(crosses, resolution * 5.0, size), crosses)
+    }
+}
+
+/// The expressions under `roots` that depend on the time but on no state.
+fn timed(exprs: &Exprs, roots: &[Expr]) -> FxHashSet<Expr> {
+    let (mut timed, mut stateful) = (FxHashSet::default(), FxHashSet::default());
+    for expr in exprs.reachable(roots) {
+        let term = exprs.term(expr);
+        if matches!(term, Term::Symbol(Symbol::State(_))) || term.operands().any(|a| stateful.contains(&a)) {
+            stateful.insert(expr);
+        } else if term == Term::Symbol(Symbol::Time) || term.operands().any(|a| timed.contains(&a)) {
+            timed.insert(expr);
+        }
+    }
+    timed
+}
