@@ -259,10 +259,12 @@ pub(crate) fn load<T: Bundle>(shape: &T, first_real: usize, first_count: usize) 
     })
 }
 
+/// Writes a bundle to the member's slots when the kernel ends.
 pub(crate) fn store(values: &impl Bundle, first_real: usize, first_count: usize) {
     let mut slot = slots(first_real, first_count);
     for id in values.ids() {
         let (slot, kind) = slot(id);
+        assert_eq!(node(id).scope, 0, "a value from within a loop is stored only as the loop's outcome");
         if node(id).op != Op::Load(slot) {
             intern(Op::Store(slot, id), kind);
         }

@@ -134,10 +134,12 @@ impl<'a, T: Lane> Lanes<'a, T> {
         Self { frame: machine.frame(), form, tasks, blank: vec![false; machine.lanes()] }
     }
 
-    fn slots(&mut self, lane: usize) -> impl Iterator<Item = &mut T> {
-        let lanes = self.tasks.len();
-        let cells = &mut self.frame.numbers()[MEMBER as usize * lanes..][..self.form.own.len() * lanes];
-        cells.chunks_exact_mut(lanes).map(move |cell| &mut cell[lane])
+    /// Visits each slot of the member in a lane, with its number.
+    fn each_slot(&mut self, lane: usize, mut visit: impl FnMut(usize, &mut T)) {
+        let (lanes, numbers) = (self.tasks.len(), self.frame.numbers());
+        for slot in 0..self.form.own.len() {
+            visit(slot, &mut numbers[(MEMBER as usize + slot) * lanes + lane]);
+        }
     }
 
     /// Gives each free lane a member, or else one that has ended. Tells whether there were any to give.
@@ -148,12 +150,13 @@ impl<'a, T: Lane> Lanes<'a, T> {
                 continue;
             }
             if let Some(task) = tasks.next() {
-                self.slots(lane).zip(&*task.record).for_each(|(slot, &value)| *slot = value);
+                self.each_slot(lane, |slot, value| *value = task.record[slot]);
                 (self.tasks[lane], self.blank[lane], any) = (Some(task), false, true);
             } else if !std::mem::replace(&mut self.blank[lane], true) {
-                self.slots(lane).for_each(|slot| *slot = T::zero());
-                self.frame.cell(MEMBER + count::STATE as Cell)[lane] =
-                    T::holding(layout::code(Status::BadInput).into());
+                let ended = T::holding(layout::code(Status::BadInput).into());
+                self.each_slot(lane, |slot, value| {
+                    *value = if slot == count::STATE { ended } else { T::zero() }
+                });
             }
         }
         any
@@ -161,7 +164,7 @@ impl<'a, T: Lane> Lanes<'a, T> {
 
     fn remove(&mut self, lane: usize) -> Option<Task<'a, T>> {
         let task = self.tasks[lane].take()?;
-        self.slots(lane).zip(&mut *task.record).for_each(|(slot, value)| *value = *slot);
+        self.each_slot(lane, |slot, value| task.record[slot] = *value);
         Some(task)
     }
 

@@ -55,7 +55,7 @@ fn no_page_is_both_writable_and_executable() {
     let holds_the_code = |line: &&str| {
         let bounds: Vec<_> =
             line.split([' ', '-']).take(2).map(|bound| usize::from_str_radix(bound, 16).unwrap()).collect();
-        (bounds[0]..bounds[1]).contains(&pages.0.as_ptr().addr())
+        (bounds[0]..bounds[1]).contains(&pages.0.as_ptr::<u8>().addr())
     };
     assert_eq!(maps.lines().find(holds_the_code).unwrap().split(' ').nth(1), Some("r-xp"));
 }
