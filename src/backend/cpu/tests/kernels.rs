@@ -50,6 +50,8 @@ fn outcome<T: Lane, S: Source>(solve: &str, output: &str) -> String {
 fn check<T: Lane>() {
     for (solve, output) in [
         ("method = 'dirk4q8'\nsteps = 12", "measure = { a = 'max(x)', b = 'period(x)' }"),
+        ("method = 'dop853'\ntolerance = 1e-5", "save = { every = 2 }"),
+        ("method = 'taylor(8)'\ntolerance = 1e-5", ""),
         ("method = 'am6'\nsteps = 20", "save = { every = 3 }"),
         ("method = 'tirk3'\ntolerance = 1e-4\nfrequency = 0", "save = { interval = 0.3 }"),
     ] {
