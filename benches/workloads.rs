@@ -1,4 +1,4 @@
-//! The five workloads of `docs/performance.md`, in members a second, upload and readback included.
+//! The workloads of `docs/performance.md`, in members a second, upload and readback included.
 
 use std::{path::Path, time::Duration};
 
@@ -13,6 +13,7 @@ fn workload(criterion: &mut Criterion, name: &str, method: Option<&str>) {
     let study = method
         .into_iter()
         .fold(StudyBuilder::from_file(path).unwrap(), StudyBuilder::method)
+        .check(false)
         .build()
         .unwrap();
     let mut group = criterion.benchmark_group(format!("{name}/{}", study.methods()[0]));
@@ -40,7 +41,9 @@ fn workload(criterion: &mut Criterion, name: &str, method: Option<&str>) {
 }
 
 fn workloads(criterion: &mut Criterion) {
-    for name in ["duffing", "duffing-accurate", "rotation", "kramarz", "chain"] {
+    let untuned =
+        ["pendulum", "kepler", "lorenz", "henon-heiles", "morse", "relaxation", "toda", "stiff-relaxation"];
+    for name in ["duffing", "duffing-accurate", "rotation", "kramarz", "chain"].into_iter().chain(untuned) {
         workload(criterion, name, None);
     }
     workload(criterion, "chain", Some("mirkn"));

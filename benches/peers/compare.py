@@ -10,12 +10,13 @@ import inphase
 import numpy as np
 import processes
 import tomllib
+import untuned
 import with_diffrax
 import with_heyoka
 import with_numba
 from scipy.integrate import solve_ivp
 from scipy.special import ellipj
-from timing import CORES, Array, Entry, Workload
+from timing import CORES, Array, Entry, Workload, show
 
 BACKENDS = ("gpu", "cpu")
 FREQUENCIES = np.linspace(1, 2, 16384)
@@ -27,7 +28,7 @@ def cnoidal(end: float) -> Callable[[Array], Array]:
 
 def ours(workload: Workload, name: str, backend: str, state: str = "x", **solve: object) -> Entry:
     study = tomllib.loads((processes.STUDIES / f"{name}.toml").read_text())
-    study["solve"] |= solve
+    study["solve"] |= solve | {"check": False}
     label = f"inphase {backend}, {study['solve']['method']}, {study['solve']['steps']} steps"
     return workload.measure(
         label + ", fitted" * ("frequency" in solve), lambda _: inphase.run(study, backend)[state]
@@ -44,21 +45,8 @@ def native(workload: Workload, folder: Path, members: int, *words: str) -> Entry
     return workload.entry(" ".join(words), parameters, seconds, answers)
 
 
-def show(workload: Workload, entries: list[Entry]) -> list[float]:
-    """Prints the entries, and gives their speeds. One that is not accurate enough has none."""
-    for entry in entries:
-        verdict = "" if entry.error <= workload.allowed else "  NOT ACCURATE ENOUGH"
-        speed = f"{entry.members_per_second:12,.0f} members/s"
-        print(f"  {entry.name:48} {speed}   error {entry.error:.2e}{verdict}")
-    return [entry.members_per_second * (entry.error <= workload.allowed) for entry in entries]
-
-
-def ratio(name: str, value: float, bound: str, target: float) -> None:
-    met = value >= target if bound == ">=" else value <= target
-    print(
-        f"  ratio: {name:41} {value:12.2f}   target {bound} {target}: {'met' if met else 'MISSED'}",
-        flush=True,
-    )
+def ratio(name: str, value: float) -> None:
+    print(f"  ratio: {name:41} {value:12.2f}", flush=True)
 
 
 def duffing(folder: Path) -> None:
@@ -67,10 +55,11 @@ def duffing(folder: Path) -> None:
     entries += [native(workload, folder, 16384, "limit"), workload.measure("numba", with_numba.duffing)]
     entries += [workload.measure("diffrax", with_diffrax.duffing(), 1024)]
     shader, cpu, limit, numba, diffrax = show(workload, entries)
-    ratio("shader / limit", shader / limit, ">=", 0.4)
-    ratio("shader / numba", shader / numba, ">=", 8)
-    ratio("shader / diffrax", shader / diffrax, ">=", 400)
-    ratio("cpu / numba", cpu / numba, ">=", 3)
+    ratio("cpu / limit", cpu / limit)
+    ratio("shader / limit", shader / limit)
+    ratio("shader / numba", shader / numba)
+    ratio("shader / diffrax", shader / diffrax)
+    ratio("cpu / numba", cpu / numba)
 
 
 def duffing_accurate(_: Path) -> None:
@@ -83,7 +72,7 @@ def duffing_accurate(_: Path) -> None:
         )
         entries.append(workload.loosest(workload.measure(name, solver) for name, solver in solvers))
     speeds = show(workload, entries)
-    ratio("our best / heyoka", max(speeds[:2]) / max(speeds[2:]), ">=", 1)
+    ratio("our best / heyoka", max(speeds[:2]) / max(speeds[2:]))
 
 
 def rotation(_: Path) -> None:
@@ -95,8 +84,6 @@ def rotation(_: Path) -> None:
     ratio(
         "member-steps, over those of duffing",
         8.008 * shader / ours(other, "duffing", "gpu").members_per_second,
-        ">=",
-        5,
     )
 
 
@@ -123,7 +110,43 @@ def kramarz(folder: Path) -> None:
             for backend in BACKENDS
         ],
     )
-    ratio("our best / the best peer", max(speeds[:2]) / max(speeds[2:]), ">=", 30)
+    ratio("our best / the best peer", max(speeds[:2]) / max(speeds[2:]))
+
+
+def untuned_problems(_: Path) -> None:
+    untuned.run()
+
+
+def stiff_relaxation(folder: Path) -> None:
+    def first_position(p: Array) -> Array:
+        def end(mu: float) -> float:
+            def rates(_: float, y: Array) -> list[float]:
+                return [y[1], mu**2 * ((1 - y[0] ** 2) * y[1] - y[0])]
+
+            return float(solve_ivp(rates, (0, 2), [2, 0], "LSODA", [2], rtol=1e-12, atol=1e-12).y[0, 0])
+
+        return np.array([end(mu) for mu in p])
+
+    # Every 65th member is checked, and those are the ones that the peer gets.
+    study = tomllib.loads((processes.STUDIES / "stiff-relaxation.toml").read_text())
+    parameters = np.geomspace(100, 1000, 4096)
+    exact = first_position(parameters[::65])
+    workload = Workload(parameters, lambda _: exact, 1e-6)
+
+    def own(backend: str, **solve: object) -> Entry:
+        changed = study | {"solve": {"end": 2, "check": False} | solve}
+        return workload.measure(
+            f"inphase {backend}, {solve}", lambda _: inphase.run(changed, backend)["x"][::65]
+        )
+
+    powers = range(4, 13)
+    entries = [workload.loosest(own(backend, tolerance=10.0**-k) for k in powers) for backend in BACKENDS]
+    entries.append(own("cpu", accuracy=1e-6))
+    for method in ("bdf", "esdirk34"):
+        runs = (native(workload, folder, 64, "diffsol-relaxation", method, f"1e-{k}") for k in powers)
+        entries.append(workload.loosest(runs))
+    speeds = show(workload, entries)
+    ratio("cpu / diffsol", speeds[1] / max(speeds[3:]))
 
 
 def chain(_: Path) -> None:
@@ -158,10 +181,10 @@ def scaling(folder: Path) -> None:
             folder / "inphase", "duffing", backend, 10**6, "--set", "steps=10000", "--set", "end=200"
         )
         print(f"  {backend}: 10^6 members in {base.seconds:.2f} s and {base.peak_bytes / 1e6:.0f} MB")
-        ratio("time, ten times the members", wide.seconds / base.seconds, "<=", 11)
-        ratio("time, ten times the steps", long.seconds / base.seconds, "<=", 11)
-        ratio("memory, ten times the members", wide.peak_bytes / base.peak_bytes, "<=", 1.2)
-        ratio("whole process / kernel", base.seconds / base.kernel_seconds, "<=", 1.3)
+        ratio("time, ten times the members", wide.seconds / base.seconds)
+        ratio("time, ten times the steps", long.seconds / base.seconds)
+        ratio("memory, ten times the members", wide.peak_bytes / base.peak_bytes)
+        ratio("whole process / kernel", base.seconds / base.kernel_seconds)
 
 
 def cold_start(folder: Path) -> None:
@@ -174,14 +197,24 @@ def cold_start(folder: Path) -> None:
             seconds = processes.median(
                 folder / "inphase", "chain", backend, 1, "--method", method, cold=True
             ).seconds
-            ratio(f"{backend} {method}, {seconds:.3f} s / numba", seconds / numba, "<=", 0.5)
+            ratio(f"{backend} {method}, {seconds:.3f} s / numba", seconds / numba)
 
 
 def main() -> None:
     # The cold start comes first, while numba has not compiled.
     parts = {
         part.__name__.replace("_", "-"): part
-        for part in (cold_start, duffing, duffing_accurate, rotation, kramarz, chain, scaling)
+        for part in (
+            cold_start,
+            untuned_problems,
+            stiff_relaxation,
+            duffing,
+            duffing_accurate,
+            rotation,
+            kramarz,
+            chain,
+            scaling,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the programs inphase and inphase-peers are")

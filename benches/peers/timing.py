@@ -54,3 +54,12 @@ class Workload:
             if entry.error <= self.allowed:
                 break
         return entry
+
+
+def show(workload: Workload, entries: list[Entry]) -> list[float]:
+    """Prints the entries, and gives their speeds. One that is not accurate enough has none."""
+    for entry in entries:
+        verdict = "" if entry.error <= workload.allowed else "  NOT ACCURATE ENOUGH"
+        speed = f"{entry.members_per_second:12,.0f} members/s"
+        print(f"  {entry.name:48} {speed}   error {entry.error:.2e}{verdict}")
+    return [entry.members_per_second * (entry.error <= workload.allowed) for entry in entries]

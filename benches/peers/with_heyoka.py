@@ -1,6 +1,7 @@
 """heyoka's Taylor integrator in batch mode, one copy on each core."""
 
 import copy
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -9,30 +10,41 @@ import numpy as np
 from timing import CORES, Array, Solver
 
 
-def _solver(system: list[Any], initial: list[float], end: float, tolerance: float, vectors: int) -> Solver:
+def solver(
+    system: list[Any], initial: Callable[[Array], list[Any]], end: float, tolerance: float, vectors: int
+) -> Solver:
+    """Gives all final states, one row each. `initial` has a number or an array for each state."""
     lanes = vectors * heyoka.recommended_simd_size()
-    start = np.tile(np.array(initial)[:, np.newaxis], lanes)
-    compiled = heyoka.taylor_adaptive_batch(system, start, tol=tolerance, fast_math=True)
+    compiled = heyoka.taylor_adaptive_batch(
+        system, np.ones((len(system), lanes)), tol=tolerance, fast_math=True
+    )
     copies = [copy.deepcopy(compiled) for _ in range(CORES)]
 
     def solve(parameters: Array) -> Array:
         batches = parameters.reshape(-1, lanes)
-        ends = np.empty_like(batches)
+        states = np.array(np.broadcast_arrays(*initial(parameters), parameters)[:-1], dtype=float)
+        states = states.reshape(len(system), -1, lanes)
 
         def work(core: int) -> None:
             integrator = copies[core]
+            state, pars = integrator.state, integrator.pars
             for batch in range(core, len(batches), CORES):
                 integrator.set_time(0.0)
-                integrator.state[:] = start
-                integrator.pars[0] = batches[batch]
+                state[:] = states[:, batch]
+                pars[:] = batches[batch]
                 integrator.propagate_until(end)
-                ends[batch] = integrator.state[0]
+                states[:, batch] = state
 
         with ThreadPoolExecutor(CORES) as pool:
             list(pool.map(work, range(CORES)))
-        return ends.ravel()
+        return states.reshape(len(system), -1)
 
     return solve
+
+
+def _solver(system: list[Any], initial: list[float], end: float, tolerance: float, vectors: int) -> Solver:
+    solve = solver(system, lambda _: initial, end, tolerance, vectors)
+    return lambda parameters: solve(parameters)[0]
 
 
 def duffing(tolerance: float, vectors: int) -> Solver:

@@ -37,8 +37,10 @@ pub enum Backend {
 
 named!(Backend, "back end", Auto = "auto", Gpu = "gpu", Cpu = "cpu", Reference = "reference");
 
-/// Below this many operations for each method, the CPU is done before a shader has been compiled.
+/// Below this many operations for each method, the CPU is done before a small shader has been compiled.
 const WORTH_A_SHADER: f64 = 4e9;
+/// Each time that a step has this many operations more, the compilation takes as long again.
+const SMALL_SHADER: f64 = 2000.0;
 /// Below this many members, a hardware GPU is mostly idle and each member slower than on the CPU.
 const WORTH_A_GPU: u64 = 2048;
 /// Past this many operations a step, a software driver's compilation outweighs its speed.
@@ -129,7 +131,7 @@ fn automatic(workload: &Workload<'_>) -> Result<Chosen> {
     let precision = workload.precision;
     let member_steps = workload.members as f64 * workload.steps / workload.problems.len() as f64;
     // A small run is settled without building its kernels twice.
-    if workload.members < 512 {
+    if workload.members < 512 || member_steps * (workload.problems[0].system.states() as f64).powi(2) < 5e7 {
         return on_cpu(precision, Vec::new());
     }
     let build = |problem| Kernel::build(problem, Target::branching(precision), Role::main(problem));
@@ -146,7 +148,9 @@ fn automatic(workload: &Workload<'_>) -> Result<Chosen> {
     };
     let (largest, mean) =
         (costs.iter().copied().max().unwrap_or(0), costs.iter().sum::<usize>() as f64 / costs.len() as f64);
-    if member_steps * mean < WORTH_A_SHADER || largest > limits::SHADER_OPERATIONS / 4 {
+    if member_steps * mean < WORTH_A_SHADER * (1.0 + largest as f64 / SMALL_SHADER)
+        || largest > limits::SHADER_OPERATIONS / 4
+    {
         return on_cpu(precision, Vec::new());
     }
     let Ok(adapter) = best_adapter(None, precision) else {
@@ -157,7 +161,8 @@ fn automatic(workload: &Workload<'_>) -> Result<Chosen> {
     let notes: Vec<_> = df32_hint(precision, Some(adapter)).into_iter().collect();
     // A shader reduces an f32 angle in integers, which a software driver does slowly.
     let slow_angles = precision == Precision::F32 && workload.problems[0].system.has_angles();
-    let software_wins = largest <= SOFTWARE_KERNEL && !slow_angles;
+    // Machine code is ahead of a software driver; the interpreter is not.
+    let software_wins = cpu::is_interpreted() && largest <= SOFTWARE_KERNEL && !slow_angles;
     if if adapter.is_software() { software_wins } else { workload.members >= WORTH_A_GPU } {
         return on_gpu(adapter, precision, notes.clone()).or_else(|error| {
             on_cpu(precision, [notes, vec![format!("{}, so this runs on the CPU", error.message())]].concat())

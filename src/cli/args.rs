@@ -214,6 +214,9 @@ pub(super) struct Bench {
     /// Ensemble sizes. By default they grow from 256 until a run takes a fifth of a second
     #[arg(long, value_name = "N[,N…]", value_delimiter = ',', num_args = 1, value_parser = clap::value_parser!(u32).range(1..))]
     pub members: Vec<u32>,
+    /// Run the published yardstick instead: Lorenz's equations by 1,000 steps of tsit5, in f32
+    #[arg(long, conflicts_with = "family")]
+    pub lorenz: bool,
     /// Print JSON
     #[arg(long)]
     pub json: bool,

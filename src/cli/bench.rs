@@ -1,4 +1,5 @@
-//! `inphase bench`: a sweep of Duffing oscillators on each device, precision and family.
+//! `inphase bench`: a sweep of Duffing oscillators on each device, precision and family, or the
+//! published yardstick on Lorenz's equations.
 
 use std::time::Duration;
 
@@ -24,7 +25,11 @@ const METHODS: [(Family, &str); 5] = [
     (Family::Tsrk, "tsrk4a"),
     (Family::Multistep, "am6"),
 ];
-const STEPS: u32 = 250;
+/// The one case of `--lorenz`.
+const YARDSTICK: (Family, &str) = (Family::Explicit, "tsit5");
+/// Members, and the milliseconds that DiffEqGPU.jl takes for them on a V100 (Utkarsh and others, Comput.
+/// Methods Appl. Mech. Eng. 419, 2024).
+const PUBLISHED: [(u32, f64); 2] = [(524_288, 9.7), (8_388_608, 145.0)];
 /// Members that are compared with the reference, spread over the ensemble.
 const CHECKED: u64 = 8;
 /// Sizes stop growing once a run takes this long.
@@ -51,7 +56,7 @@ struct Measurement {
     transfer_seconds: f64,
     compile_seconds: f64,
     total_seconds: f64,
-    /// The largest difference from the reference.
+    /// The largest difference from the reference, relative where a state is larger than 1.
     difference: f64,
     correct: bool,
 }
@@ -59,18 +64,25 @@ struct Measurement {
 /// An adapter with its number, or else the CPU.
 type Device = Option<(usize, &'static Adapter)>;
 
+fn steps(method: &str) -> u32 {
+    if method == YARDSTICK.1 { 1000 } else { 250 }
+}
+
 fn study(method: &str, precision: Precision, members: u32) -> Result<Study> {
-    let builder = Study::builder("x'' = -w^2*x - x^3")
-        .parameter("w", Value::range(1.0, 2.0, members))
-        .initial("x", 1)
-        .initial("x'", 0);
-    builder
-        .method(method)
-        .frequency(1.8)
-        .end(f64::from(STEPS) * 0.02)
-        .steps(STEPS)
-        .precision(precision)
-        .build()
+    let builder = if method == YARDSTICK.1 {
+        Study::builder("x' = 10*(y - x)\ny' = x*(rho - z) - y\nz' = x*y - 8/3*z")
+            .parameter("rho", Value::range(0.0, 21.0, members))
+            .initial("y", 0)
+            .initial("z", 0)
+            .end(1)
+    } else {
+        Study::builder("x'' = -w^2*x - x^3")
+            .parameter("w", Value::range(1.0, 2.0, members))
+            .initial("x'", 0)
+            .frequency(1.8)
+            .end(5)
+    };
+    builder.initial("x", 1).method(method).steps(steps(method)).precision(precision).check(false).build()
 }
 
 fn runner(study: &Study, device: Device) -> Runner<'static> {
@@ -86,11 +98,17 @@ fn difference(results: &Results, method: &str) -> Result<f64> {
     let exact = study(method, Precision::F64, members as u32)?;
     for member in (0..CHECKED).map(|k| k * (members - 1) / (CHECKED - 1)) {
         let reference = exact.runner().backend(Backend::Reference).members(member..member + 1).run()?;
-        let off =
-            |state: &str| Some((results.column(state)?[member as usize] - reference.column(state)?[0]).abs());
-        worst = ["x", "x'"]
+        let off = |state: &str| {
+            let expected = reference.column(state)?[0];
+            Some((results.column(state)?[member as usize] - expected).abs() / expected.abs().max(1.0))
+        };
+        worst = exact
+            .contents
+            .system
+            .model
+            .states
+            .iter()
             .map(|state| off(state).unwrap_or(f64::NAN))
-            .into_iter()
             .chain([worst])
             .max_by(f64::total_cmp)
             .unwrap_or(f64::NAN);
@@ -120,7 +138,7 @@ fn series(
         let (summary, difference) = (results.summary(), difference(&results, method)?);
         let kernel = summary.timings.device.filter(|time| !time.is_zero());
         let seconds = kernel.unwrap_or(summary.timings.kernel).as_secs_f64();
-        let rate = f64::from(members) * f64::from(STEPS) / seconds;
+        let rate = f64::from(members) * f64::from(steps(method)) / seconds;
         found.push(Measurement {
             device: summary.device.clone(),
             backend: summary.backend,
@@ -129,7 +147,7 @@ fn series(
             family,
             method,
             members,
-            steps: STEPS,
+            steps: steps(method),
             member_steps_per_second: rate,
             operations_per_step: operations,
             operations_per_second: rate * operations as f64,
@@ -173,13 +191,13 @@ pub(super) fn bench(args: &Bench) -> Result<Exit> {
     for device in devices(args)? {
         let offered =
             device.map_or(vec![Precision::F64, Precision::F32], |(_, adapter)| adapter.precisions());
-        for precision in offered
-            .into_iter()
-            .filter(|precision| args.precision.is_empty() || args.precision.contains(precision))
-        {
-            let wanted = METHODS.into_iter().filter(|(family, _)| {
-                args.families.family.is_empty() || args.families.family.contains(family)
-            });
+        for precision in offered.into_iter().filter(|precision| match &args.precision[..] {
+            [] => !args.lorenz || *precision == Precision::F32,
+            chosen => chosen.contains(precision),
+        }) {
+            let wanted = if args.lorenz { &[YARDSTICK][..] } else { &METHODS }.iter().copied().filter(
+                |(family, _)| args.families.family.is_empty() || args.families.family.contains(family),
+            );
             cases.extend(wanted.map(|method| (device, precision, method)));
         }
     }
@@ -191,7 +209,12 @@ pub(super) fn bench(args: &Bench) -> Result<Exit> {
     let (bar, mut all) = (Bar::new("cases"), Vec::new());
     for (done, &(device, precision, method)) in cases.iter().enumerate() {
         bar.show(done as u64, cases.len() as u64)?;
-        all.extend(series(device, precision, method, &args.members)?);
+        let published = PUBLISHED.map(|(members, _)| members);
+        // The larger size would take a software device a minute.
+        let published =
+            &published[..if device.is_some_and(|(_, adapter)| !adapter.is_software()) { 2 } else { 1 }];
+        let sizes = if args.lorenz && args.members.is_empty() { published } else { &args.members };
+        all.extend(series(device, precision, method, sizes)?);
     }
     drop(bar);
     if args.json {
@@ -200,6 +223,11 @@ pub(super) fn bench(args: &Bench) -> Result<Exit> {
         )?;
     } else {
         print(&all.chunk_by(|a, b| a.device == b.device).map(table).collect::<String>())?;
+        for (members, time) in PUBLISHED.iter().filter(|_| args.lorenz) {
+            print(&format!(
+                "published for DiffEqGPU.jl on a V100, in f32: {members} members in {time} ms of kernel time\n"
+            ))?;
+        }
     }
     picture.map_or(Ok(()), |picture| picture.save(&figure(&all)))?;
     Ok(if all.iter().all(|measurement| measurement.correct) { Exit::Success } else { Exit::Failure })
@@ -235,8 +263,9 @@ fn table(all: &[Measurement]) -> String {
     let kind = if all[0].backend == Backend::Gpu && all[0].software { ", a software adapter" } else { "" };
     let clock = if all[0].clock == "host" { "the host's clock" } else { "timestamp queries" };
     format!(
-        "{}{kind}; {STEPS} steps, kernel time by {clock}\n{}\n",
+        "{}{kind}; {} steps, kernel time by {clock}\n{}\n",
         all[0].device,
+        all[0].steps,
         aligned([header].into_iter().chain(all.iter().map(row)), &[0, 1])
     )
 }
@@ -271,10 +300,14 @@ fn figure(all: &[Measurement]) -> Figure {
         .chunk_by(|a, b| a.device == b.device)
         .map(|device| device.chunk_by(|a, b| a.precision == b.precision).map(panel).collect())
         .collect();
-    let used = METHODS.into_iter().filter(|(family, _)| all.iter().any(|m| m.family == *family));
+    let used =
+        METHODS.into_iter().chain([YARDSTICK]).filter(|(family, _)| all.iter().any(|m| m.family == *family));
     let legend = used.map(|(family, method)| (method.to_owned(), style(family))).collect();
     Figure {
-        title: "Duffing oscillators: kernel speed against ensemble size".into(),
+        title: format!(
+            "{}: kernel speed against ensemble size",
+            if all[0].method == YARDSTICK.1 { "Lorenz's equations" } else { "Duffing oscillators" }
+        ),
         size: [1100, 60 + 300 * rows.len() as u32],
         rows,
         legend,

@@ -18,7 +18,7 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use super::Job;
 use crate::{
-    Error, Result, Study, Table,
+    Backend, Error, Result, Study, Table,
     output::{Batches, with_suffix},
 };
 
@@ -60,6 +60,13 @@ impl Identity {
             .or_else(|| differs("device", &stored.device, &self.device))
             .or_else(|| differs("range of members", &range(stored), &range(self)))
     }
+}
+
+/// The back end of the unfinished run that was writing `result`, if there is one.
+pub(super) fn backend_of(result: &Path) -> Option<Backend> {
+    let (file, mut header) = (File::open(with_suffix(result, ".checkpoint")).ok()?, Vec::new());
+    BufReader::new(file.take(1 << 16)).read_until(b'\n', &mut header).ok()?;
+    serde_json::from_slice::<Identity>(&header).ok()?.backend.parse().ok()
 }
 
 #[derive(Clone, Copy)]

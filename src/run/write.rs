@@ -7,9 +7,9 @@ use std::{
     time::Instant,
 };
 
-use super::checkpoint::Checkpoint;
+use super::checkpoint::{self, Checkpoint};
 use crate::{
-    Error, Result, Runner, Summary, Table,
+    Backend, Error, Result, Runner, Summary, Table,
     output::{Destination, Format, csv},
 };
 
@@ -27,6 +27,10 @@ impl Runner<'_> {
     /// As [`write`](Self::write), and `show` sees every batch, resumed ones too.
     pub(crate) fn write_and_show(mut self, path: &Path, show: &mut dyn FnMut(&Table)) -> Result<Summary> {
         let (began, destination) = (Instant::now(), Destination::new(path)?);
+        if self.resume && self.backend == Backend::Auto && self.adapter.is_none() {
+            // What `auto` would take now need not be what it took then.
+            self.backend = checkpoint::backend_of(&destination.path).unwrap_or_default();
+        }
         let mut job = self.job()?;
         let (study, format) = (job.study.clone(), Format::of(path, &destination, &job.study)?);
         if destination.is_stream && format == Format::Csv {

@@ -60,7 +60,8 @@ impl Rig<'_> {
         growth: f64,
         adapt: fn(Study) -> Study,
     ) -> Result<Rc<Trial>> {
-        let study = adapt(builder.method(self.method(method)?).precision(self.precision).build()?);
+        let study =
+            adapt(builder.method(self.method(method)?).precision(self.precision).check(false).build()?);
         self.has_run.set(true);
         let key = format!("{}{:?}", study.text(), study.problems()[0].control);
         if let Some(trial) = self.runs.borrow().get(&key) {

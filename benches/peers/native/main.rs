@@ -1,10 +1,10 @@
 //! Reads one parameter a line, and prints the best time of some runs and then each member's final x.
 //!
 //!     inphase-peers limit
-//!     inphase-peers diffsol bdf|esdirk34|tr_bdf2|tsit45 TOLERANCE
+//!     inphase-peers diffsol|diffsol-relaxation bdf|esdirk34|tr_bdf2|tsit45 TOLERANCE
 
-mod kramarz;
 mod limit;
+mod stiff;
 
 use std::{error::Error, io::Write, time::Instant};
 
@@ -20,7 +20,10 @@ fn main() -> Result<(), Box<dyn Error>> {
         answers = match &words[..] {
             [peer] if peer == "limit" => limit::duffing(&parameters),
             [peer, method, tolerance] if peer == "diffsol" => {
-                kramarz::solve(&parameters, method, tolerance.parse()?)
+                stiff::kramarz(&parameters, method, tolerance.parse()?)
+            }
+            [peer, method, tolerance] if peer == "diffsol-relaxation" => {
+                stiff::relaxation(&parameters, method, tolerance.parse()?)
             }
             _ => return Err("unknown peer".into()),
         };

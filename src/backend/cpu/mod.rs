@@ -34,6 +34,10 @@ pub(crate) fn description() -> String {
     format!("CPU ({})", Generator::chosen().unwrap_or(Generator::Interpreter).name())
 }
 
+pub(super) fn is_interpreted() -> bool {
+    matches!(Generator::chosen().unwrap_or(Generator::Interpreter), Generator::Interpreter)
+}
+
 /// Where a processor gets its code. Tests have other sources than the process's own choice.
 trait Source: Send + Sync {
     fn code<T: Lane>(routine: &Arc<Routine>) -> Result<Code<T>>;

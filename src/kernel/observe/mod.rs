@@ -1,6 +1,7 @@
 //! Measurements and the stop condition, updated after each accepted step.
 
 pub(super) mod dense;
+mod quiet;
 mod search;
 
 use std::f64::consts::TAU;
@@ -72,6 +73,20 @@ impl Observing<'_> {
         let begin = (self.after - elapsed) / span.h.abs();
         let from_the_start = self.observers.stop.is_some() || self.observers.nonlinearities().is_some();
         let needed = if from_the_start { taken } else { taken & begin.below(1.0) };
+        let is_short = self.interpolation.panels == 1 && span.slopes.is_none();
+        let (needed, nothing) = match is_short
+            .then(|| quiet::glance(self.ode, self.observers, span, &nothing.accumulators))
+            .flatten()
+        {
+            Some((quiet, updated)) => {
+                let quiet = quiet & begin.at_most(0.0);
+                (
+                    needed & !quiet,
+                    Findings { accumulators: quiet.select(updated, nothing.accumulators), ..nothing },
+                )
+            }
+            None => (needed, nothing),
+        };
         when(needed, nothing, &(span.t, (span.from.clone(), span.to.clone())), |findings, (t, (from, to))| {
             let curve = DenseOutput::new(
                 self.ode,
