@@ -11,7 +11,7 @@ pub(crate) mod count {
     pub(crate) const TOTAL: usize = 0;
     /// Rows that there is room for.
     pub(crate) const CAPACITY: usize = 1;
-    /// A [`super::Phase`] or the code of a final status.
+    /// [`super::FRESH`], the code of the kernel that the member is waiting for, or that of a final status.
     pub(crate) const STATE: usize = 2;
     pub(crate) const STEPS: usize = 3;
     pub(crate) const REJECTED: usize = 4;
@@ -33,17 +33,9 @@ pub(crate) mod real {
     pub(crate) const PARAMETERS: usize = 3;
 }
 
-/// Which kernel a member that has not ended is waiting for. Zero is no state at all, so memory
-/// that was never written cannot pass for a result.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Phase {
-    Fresh = 1,
-    Starting,
-    StrugglingToStart,
-    Multiplying,
-    Running,
-    Struggling,
-}
+/// The state of a member that no kernel has seen. Zero is no state at all, so memory that was never
+/// written cannot pass for a result.
+pub(crate) const FRESH: u32 = 1;
 
 pub(crate) fn code(status: Status) -> u32 {
     16 + status as u32

@@ -9,7 +9,7 @@ mod ode;
 mod solve;
 mod step;
 
-use self::{layout::Phase, ode::Structure};
+use self::ode::Structure;
 use crate::{
     Precision, Result,
     ir::{self, Program},
@@ -17,7 +17,7 @@ use crate::{
     problem::Problem,
 };
 
-/// The kernels of a problem. All work on the same stored members, each on those in its own phase.
+/// The kernels of a problem. All work on the same stored members, each on those that are waiting for it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Role {
     /// Takes the first steps of a method that needs history.
@@ -67,14 +67,9 @@ impl Role {
         }
     }
 
-    pub(crate) fn phase(self) -> Phase {
-        match self {
-            Self::Starter => Phase::Starting,
-            Self::CarefulStarter => Phase::StrugglingToStart,
-            Self::Matrix => Phase::Multiplying,
-            Self::Fast => Phase::Running,
-            Self::Careful => Phase::Struggling,
-        }
+    /// The state of a member that is waiting for this kernel.
+    pub(crate) fn code(self) -> u32 {
+        layout::FRESH + 1 + self as u32
     }
 }
 

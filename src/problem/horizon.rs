@@ -1,7 +1,7 @@
-//! How far a step may go before the equations change with time alone.
+//! How far a step may go before the equations change their nature.
 //!
 //! An error estimate sees the equations only at the stages. From a state at rest it would let the
-//! steps grow until a pulse falls between two of them. But a pulse or a switch in t is made of an
+//! steps grow until a pulse falls between two of them. But a pulse or a switch is made of an
 //! argument that passes through zero, and that can be seen coming.
 
 use rustc_hash::FxHashSet;
@@ -22,12 +22,22 @@ enum Kind {
     Vanishing,
     /// An angle whose sine may be sharpened into pulses.
     Angle,
+    /// As `Scaled` and `Switch`, for an argument that holds states. Its path is not known
+    /// beforehand, so the step only has to come close enough for its error estimate to take over.
+    ScaledState,
+    StateSwitch,
+}
+
+impl Kind {
+    fn holds_states(self) -> bool {
+        matches!(self, Self::ScaledState | Self::StateSwitch)
+    }
 }
 
 #[derive(Debug, Clone, Default, Hash)]
 pub(crate) struct Horizon {
     kinds: Vec<Kind>,
-    /// Each argument and its first two derivatives, which depend on the time and the parameters.
+    /// Each argument and its first two derivatives along the solution.
     pub exprs: Vec<Expr>,
 }
 
@@ -36,20 +46,28 @@ impl Horizon {
     const TURN: f64 = 1.5;
     /// The share of its way to zero that any other argument may go in one step.
     const APPROACH: f64 = 0.75;
+    /// Within this of zero, a function of the states shows in the error estimate.
+    const IN_SIGHT: f64 = 6.0;
 
-    pub(crate) fn new(exprs: &mut Exprs, roots: &[Expr]) -> Result<Self> {
+    /// For a model whose rates are `roots`. Arguments that hold states count only if it `follows_states`.
+    pub(crate) fn new(exprs: &mut Exprs, roots: &[Expr], follows_states: bool) -> Result<Self> {
         let switches = exprs.switches(roots);
         let arguments = switches.iter().map(|switch| switch.argument);
-        let timed = timed(exprs, &roots.iter().copied().chain(arguments).collect::<Vec<_>>());
+        let [timed, stateful] =
+            dependents(exprs, &roots.iter().copied().chain(arguments).collect::<Vec<_>>());
         let (mut found, mut sharpened) = (Vec::new(), Vec::new());
-        for switch in switches.into_iter().filter(|switch| timed.contains(&switch.argument)) {
+        for switch in switches.into_iter().filter(|switch| follows_states || timed.contains(&switch.argument))
+        {
             let mut argument = switch.argument;
             if switch.levels == Levels::Integers {
                 let pi = exprs.number(std::f64::consts::PI);
                 let angle = exprs.mul(pi, argument);
                 argument = exprs.unary(Unary::Sin, angle);
             }
-            found.push((Kind::Switch, argument));
+            found.push((
+                if timed.contains(&switch.argument) { Kind::Switch } else { Kind::StateSwitch },
+                argument,
+            ));
         }
         for expr in exprs.reachable(roots) {
             let feature = match exprs.term(expr) {
@@ -63,13 +81,23 @@ impl Horizon {
                 }
                 _ => continue,
             };
-            found.extend(Some(feature).filter(|(_, argument)| timed.contains(argument)));
+            match feature {
+                (_, argument) if timed.contains(&argument) => found.push(feature),
+                (Kind::Scaled, argument) if follows_states && stateful.contains(&argument) => {
+                    found.push((Kind::ScaledState, argument))
+                }
+                _ => {}
+            }
         }
-        sharpened.extend(found.iter().map(|(_, argument)| argument));
+        sharpened.extend(found.iter().filter(|(kind, _)| !kind.holds_states()).map(|(_, argument)| argument));
         found.extend(exprs.angles(&sharpened).into_iter().map(|angle| (Kind::Angle, angle)));
 
         let (mut horizon, mut seen) = (Self::default(), FxHashSet::default());
-        let by_time = |e: &mut Exprs, symbol| e.number(f64::from(u8::from(symbol == Symbol::Time)));
+        let by_time = |e: &mut Exprs, symbol| match symbol {
+            Symbol::Time => e.number(1.0),
+            Symbol::State(state) => roots[state as usize],
+            _ => Expr::ZERO,
+        };
         for (kind, argument) in found.into_iter().filter(|&feature| seen.insert(feature)) {
             let slope = exprs.derivatives(&[argument], by_time)?[0];
             horizon.exprs.extend([argument, slope, exprs.derivatives(&[slope], by_time)?[0]]);
@@ -86,15 +114,23 @@ impl Horizon {
         values: &[N],
         direction: N,
         [start, elapsed, length]: [N; 3],
-        precision: Precision,
+        (precision, is_implicit): (Precision, bool),
         size: N,
     ) -> (N, N::Flag) {
         let resolution = (start.abs() + elapsed + length * precision.epsilon()) * (2.0 * precision.epsilon());
         let (mut size, mut crosses) = (size, N::Flag::from(false));
         for (kind, values) in self.kinds.iter().zip(values.chunks(3)) {
             let (distance, slope, bend) = (values[0].abs(), values[1] * direction, values[2].abs());
+            let toward_zero = N::pick(values[0].above(0.0), -slope, slope);
+            // On a stiff problem the states' errors swamp a second derivative, and a state may creep up on a switch for ever.
+            let bend = match kind {
+                Kind::StateSwitch if is_implicit => continue,
+                Kind::ScaledState if is_implicit => 0.0.into(),
+                _ => bend,
+            };
             let (room, speed) = match kind {
-                Kind::Switch => (distance, N::pick(values[0].above(0.0), -slope, slope)),
+                Kind::Switch | Kind::StateSwitch => (distance, toward_zero),
+                Kind::ScaledState => (distance * Self::APPROACH + Self::IN_SIGHT, toward_zero),
                 Kind::Scaled => (distance * Self::APPROACH + 1.0, slope.abs()),
                 Kind::Vanishing => (distance * Self::APPROACH, slope.abs()),
                 Kind::Angle => (Self::TURN.into(), slope.abs()),
@@ -106,8 +142,12 @@ impl Horizon {
             let time =
                 N::pick(speed.below(0.0), (root - speed) / (bend * 2.0), N::from(2.0) / (speed + root));
             let limits = room.above(0.0) & time.is_finite() & time.below(size + resolution);
-            let near = limits & time.below(resolution * 3.0);
-            let time = if *kind == Kind::Switch { time - resolution } else { time };
+            let near = limits & time.below(resolution * 3.0) & (!kind.holds_states()).into();
+            let time = match kind {
+                Kind::Switch => time - resolution,
+                Kind::StateSwitch | Kind::ScaledState => (time * 1.001).max(resolution * 1e3),
+                _ => time,
+            };
             size = N::pick(limits, time.min(size), size);
             crosses = crosses | near;
         }
@@ -115,8 +155,8 @@ impl Horizon {
     }
 }
 
-/// The expressions under `roots` that depend on the time but on no state.
-fn timed(exprs: &Exprs, roots: &[Expr]) -> FxHashSet<Expr> {
+/// The expressions under `roots` that depend on the time but on no state, and those that depend on a state.
+fn dependents(exprs: &Exprs, roots: &[Expr]) -> [FxHashSet<Expr>; 2] {
     let (mut timed, mut stateful) = (FxHashSet::default(), FxHashSet::default());
     for expr in exprs.reachable(roots) {
         let term = exprs.term(expr);
@@ -126,5 +166,5 @@ fn timed(exprs: &Exprs, roots: &[Expr]) -> FxHashSet<Expr> {
             timed.insert(expr);
         }
     }
-    timed
+    [timed, stateful]
 }

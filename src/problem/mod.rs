@@ -63,7 +63,8 @@ impl System {
         } else {
             Series::default()
         };
-        let horizon = Horizon::new(&mut exprs, &model.rates)?;
+        // Only an `accuracy` keeps sizes, and only it promises enough to pay for following the states.
+        let horizon = Horizon::new(&mut exprs, &model.rates, !observers.sized.is_empty())?;
         let mut hasher = Xxh3::new();
         (&exprs, &model.rates, model.parameters, &observers).hash(&mut hasher);
         Ok(Self {

@@ -4,7 +4,7 @@
 use crate::{
     Method,
     ir::{Binary, Unary},
-    model::Term,
+    model::{Expr, Term},
     problem::{Problem, System},
 };
 
@@ -31,17 +31,20 @@ impl Choice {
             )
         };
         let order = taylor_order(tolerance);
-        let (first, reason) = if system.is_second_order() && tolerance < 1e-5 {
-            (with("rkn12"), "the forces do not depend on the velocities")
-        } else if series_is_cheaper(system, order) {
-            (with(&format!("taylor({order})")), "the equations are smooth, and their series is cheap")
-        } else {
-            (with("dop853"), "it takes any model that is not stiff")
-        };
+        let costs = Costs::of(system, order);
+        let nystrom = (system.is_second_order() && tolerance < 1e-5).then_some(costs.nystrom);
+        let (first, reason) =
+            if system.is_smooth && costs.series < nystrom.unwrap_or(costs.runge_kutta).min(Costs::LARGEST) {
+                (with(&format!("taylor({order})")), "the equations are smooth, and their series is cheap")
+            } else if nystrom.is_some() {
+                (with("rkn12"), "the forces do not depend on the velocities")
+            } else {
+                (with("dop853"), "it takes any model that is not stiff")
+            };
         let rescue = first.method.expands().then(|| with("dop853"));
-        // The matrices of five coupled stages pay off only on few states at a tight tolerance.
+        // The matrices of five coupled stages pay off only at a tight tolerance, and make a large kernel.
         let stiff =
-            with(if tolerance < 1e-7 && system.states() <= 4 { "tirk-radau5" } else { "tirk-radau3" });
+            with(if tolerance < 1e-9 && system.states() <= 16 { "tirk-radau5" } else { "tirk-radau3" });
         Self { first, reason: Some(reason), rescue, stiff: Some(stiff) }
     }
 
@@ -55,24 +58,38 @@ impl Choice {
 /// The work for a given time is least near the order −ln(tolerance) / 2 (Jorba and Zou, 2005), or
 /// higher where much of a step's cost is fixed. Of these orders, the step's size is cheap to compute.
 fn taylor_order(tolerance: f64) -> usize {
-    let best = 2.0 - tolerance.ln() / 2.0;
+    let best = (4.0 - tolerance.ln() / 2.0).min(if tolerance > 1e-13 { 16.0 } else { 22.0 });
     [8, 11, 13, 16].into_iter().find(|&order| order as f64 >= best).unwrap_or(22)
 }
 
-/// Counts operations for the same stretch of time: a series of this order goes about twice as far as
-/// a step of `dop853`, and evaluates each function once where that does so twelve times.
-fn series_is_cheaper(system: &System, order: usize) -> bool {
-    let cost = |expr| match system.exprs.term(expr) {
-        Term::Number(_) | Term::Symbol(_) | Term::Neg(_) => 0.0,
-        Term::Unary(Unary::Sqrt, _) | Term::Binary(Binary::Div, ..) => 8.0,
-        Term::Binary(Binary::Pow | Binary::Atan2, ..) => 60.0,
-        Term::Unary(..) => 25.0,
-        _ => 0.7,
-    };
-    let evaluation: f64 = system.exprs.reachable(&system.model.rates).into_iter().map(cost).sum();
-    let (states, order) = (system.states() as f64, order as f64);
-    let arithmetic = system.exprs.reachable(&system.model.rates).len() as f64 * 0.4;
-    let series =
-        evaluation + order * (system.series.convolutions() * order / 2.0 + arithmetic + 3.0 * states);
-    system.is_smooth && series < 2.0 * (12.0 * evaluation + 85.0 * states) && series < 20_000.0
+/// The operations that each method takes for as much time as one step of the series covers. On
+/// ordinary problems that is about two steps of `dop853`, or two thirds of one of `rkn12`.
+struct Costs {
+    series: f64,
+    runge_kutta: f64,
+    nystrom: f64,
+}
+
+impl Costs {
+    /// A longer series is slow to compile, and does not fit a processor's caches.
+    const LARGEST: f64 = 20_000.0;
+
+    fn of(system: &System, order: usize) -> Self {
+        let cost = |&expr: &Expr| match system.exprs.term(expr) {
+            Term::Number(_) | Term::Symbol(_) | Term::Neg(_) => 0.0,
+            Term::Unary(Unary::Sqrt, _) | Term::Binary(Binary::Div, ..) => 8.0,
+            Term::Binary(Binary::Pow | Binary::Atan2, ..) => 60.0,
+            Term::Unary(..) => 25.0,
+            _ => 0.7,
+        };
+        let terms = system.exprs.reachable(&system.model.rates);
+        let (evaluation, states, order) =
+            (terms.iter().map(cost).sum::<f64>(), system.states() as f64, order as f64);
+        let each_term = system.series.convolutions() * order / 2.0 + 0.4 * terms.len() as f64 + 3.0 * states;
+        Self {
+            series: evaluation + order * each_term,
+            runge_kutta: 2.0 * (12.0 * evaluation + 85.0 * states),
+            nystrom: (17.0 * evaluation + 65.0 * states) / 1.5,
+        }
+    }
 }

@@ -147,6 +147,32 @@ fn pulses_and_switches_in_time_are_not_stepped_over() {
 }
 
 #[test]
+fn a_narrow_feature_in_a_state_is_seen_coming() {
+    let cases = [
+        ("exp(-((s - p)/0.3)^2)", 0.3 * PI.sqrt()),
+        ("tanh((s - p)/0.01) - tanh((s - p - 0.2)/0.01)", 0.4),
+        ("max(0, 0.1 - abs(s - p))", 0.01),
+    ];
+    for device in Device::all() {
+        for (bump, area) in cases {
+            let study = Study::builder(&format!("s' = 1\nx' = {bump}")).parameter("p", range(5.0, 95.0, 7));
+            let results = device.solve(&study.initial("s", 0).initial("x", 1).end(100));
+            column(&results, "x").iter().for_each(|&x| close!(x, 1.0 + area, 1e-6, "{bump} on {device:?}"));
+        }
+    }
+}
+
+/// x falls to 10⁻¹³⁶ and comes back to 1, while y makes the member stiff.
+#[test]
+fn a_stiff_member_does_not_lose_a_mode_that_grows_from_nothing() {
+    let study = Study::builder("x' = (t - 25)*x\ny' = 1e6*(1 - y)").initial("x", 1).initial("y", 0).end(50);
+    for device in Device::all() {
+        let results = device.run(&study);
+        assert!(results.status(0) != Status::Ok || (first(&results, "x") - 1.0).abs() < 1e-6, "{device:?}");
+    }
+}
+
+#[test]
 fn saved_rows_measurements_and_stops_are_held_to_it() {
     let w = 0.99f64.sqrt();
     let x = |t: f64| 1e-9 * (-0.1 * t).exp() * ((w * t).cos() + 0.1 / w * (w * t).sin());

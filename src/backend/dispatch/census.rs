@@ -87,7 +87,7 @@ impl Census {
     }
 
     pub(super) fn waiting(&self) -> Option<Role> {
-        Role::ALL.into_iter().find(|role| self.totals.phases >> role.phase() as u32 & 1 == 1)
+        Role::ALL.into_iter().find(|role| self.totals.phases >> role.code() & 1 == 1)
     }
 
     /// Changes whenever any member gets anywhere. The rows are one of its terms.

@@ -6,7 +6,7 @@ use super::census::{Census, dropped};
 use crate::{
     Result,
     backend::processor::{Area, Processor, Shape, members_in_a_part},
-    kernel::layout::{self, Layout, Phase, count, real},
+    kernel::layout::{self, Layout, count, real},
     problem::{Batch, Outcome, Place, Problem, Run, Status},
 };
 
@@ -38,7 +38,7 @@ pub(super) fn upload<P: Processor>(
         (counts[count::STATE], counts[count::TOTAL]) =
             match batch.runs.get(member).filter(|run| run.ended.is_none()) {
                 Some(run) => {
-                    (Phase::Fresh as u32, if problem.control.is_some() { run.step_limit } else { run.steps })
+                    (layout::FRESH, if problem.control.is_some() { run.step_limit } else { run.steps })
                 }
                 None => (layout::code(Status::BadInput), 0),
             };

@@ -8,7 +8,7 @@ use crate::{
     Precision,
     base::numeric::mean_eigenvalue,
     model::{Evaluator, Point, Series, Symbol},
-    problem::{Status, System},
+    problem::{Problem, Status},
 };
 
 pub(super) type Vector = DVector<f64>;
@@ -17,7 +17,8 @@ pub(super) struct Programs {
     rates: Evaluator,
     jacobian: Evaluator,
     rounding: Evaluator,
-    is_nonlinear: bool,
+    /// Whether a solve is refused where a mode grows too fast for the step.
+    follows_growth: bool,
     pub horizon: Evaluator,
     pub series: Series,
     /// What the series must be given.
@@ -25,7 +26,8 @@ pub(super) struct Programs {
 }
 
 impl Programs {
-    pub(super) fn new(system: &System) -> Self {
+    pub(super) fn new(problem: &Problem) -> Self {
+        let system = &problem.system;
         let program = |roots| Evaluator::new(&system.exprs, roots);
         Self {
             rates: program(&system.model.rates),
@@ -34,10 +36,8 @@ impl Programs {
             horizon: program(&system.horizon.exprs),
             series: system.series.clone(),
             given: [program(&system.series.fixed), program(&system.series.seeds)],
-            is_nonlinear: system
-                .exprs
-                .symbols(&system.jacobian)
-                .any(|symbol| matches!(symbol, Symbol::State(_))),
+            follows_growth: problem.control.is_some() && !problem.method.needs_second_order()
+                || system.exprs.symbols(&system.jacobian).any(|symbol| matches!(symbol, Symbol::State(_))),
         }
     }
 }
@@ -157,7 +157,7 @@ impl<'a> Equations<'a> {
                 let outruns = |jacobian: &DMatrix<f64>| {
                     (DMatrix::identity(n, n) - jacobian * mean_eigenvalue(w)).determinant() < 0.0
                 };
-                let is_spurious = self.programs.is_nonlinear && jacobians.iter().any(outruns);
+                let is_spurious = self.programs.follows_growth && jacobians.iter().any(outruns);
                 return if is_spurious { Err(Status::NewtonFailed) } else { Ok(unstack(&k, n)) };
             }
         }

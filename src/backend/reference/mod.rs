@@ -45,7 +45,7 @@ impl Engine for Reference {
     }
 
     fn run(&self, problem: &Problem, batch: &Batch, monitor: &Monitor) -> Result<Outcome> {
-        let (programs, observing) = (Programs::new(&problem.system), Observing::new(problem));
+        let (programs, observing) = (Programs::new(problem), Observing::new(problem));
         let estimate = problem.control.map(|_| Estimate::of(&problem.method));
         let integrate = |index: usize| {
             let mut member = Member::new(problem, &programs, &observing, batch, index, monitor);
@@ -71,7 +71,7 @@ impl Engine for Reference {
 /// The work that RADAU5's bookkeeping gives the first member of a TIRK3 run.
 pub(crate) fn tirk3_work(problem: &Problem, batch: &Batch) -> Result<Work> {
     let (programs, observing, monitor) =
-        (Programs::new(&problem.system), Observing::new(problem), Monitor::default());
+        (Programs::new(problem), Observing::new(problem), Monitor::default());
     let settings = batch.settings(0);
     let mut controller =
         Tirk3::new(problem.control.unwrap_or(Rules::Papers), &batch.runs[0], &settings, true);
@@ -82,7 +82,7 @@ pub(crate) fn tirk3_work(problem: &Problem, batch: &Batch) -> Result<Work> {
 /// The Newton iterations that the Nyström paper's own scheme takes for the first member.
 pub(crate) fn nystrom_iterations(problem: &Problem, batch: &Batch) -> Option<u64> {
     let Coefficients::Nystrom(method) = &problem.method.classical else { return None };
-    let programs = Programs::new(&problem.system);
+    let programs = Programs::new(problem);
     counted::iterations(
         method,
         &Equations::new(&programs, batch.parameters.row(0)),
@@ -215,7 +215,13 @@ impl<'a> Member<'a> {
         let point = self.ode.point(self.place.t, &self.y);
         size = size.min(self.observing.longest_step(point, length, &self.accumulators));
         let (values, direction) = (self.ode.programs.horizon.values(point), (run.end - run.start).signum());
-        problem.system.horizon.limit(&values, direction, [run.start, elapsed, length], Precision::F64, size)
+        problem.system.horizon.limit(
+            &values,
+            direction,
+            [run.start, elapsed, length],
+            (Precision::F64, problem.method.is_implicit()),
+            size,
+        )
     }
 
     /// Takes a step. Gives the status if that ends the run early.

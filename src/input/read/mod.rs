@@ -181,7 +181,10 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
             Error::input(message).at(error.take_span()).help(solve::second_order_help())
         }))?;
     }
-    notes.extend(solve::warnings(&methods));
+    // Step control keeps any growth within the tolerance.
+    if solve.get("steps").or(solve.get("step")).is_some() {
+        notes.extend(solve::warnings(&methods));
+    }
     let precision = solve.get("precision").map(Field::choice).transpose()?.unwrap_or_default();
     let (step_rules, compares_steps) = solve::step_rules(&solve, &methods, precision, &mut inputs)?;
     within_member_limit(ensemble.len().saturating_mul(methods.len() as u64 * step_rules.len() as u64))?;

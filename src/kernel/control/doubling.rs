@@ -92,6 +92,7 @@ impl<'a> Doubling<'a> {
             let increment = stepper.increment(step, &forces);
             return (forces, increment);
         }
+        newton.follows_growth = true;
         let method = RungeKutta::fitted(self.tableau(), &self.weights(step.h.abs())).with_varying_steps();
         let slopes = method.slopes(newton, step, Grid::new(), guess);
         (slopes.iter().map(|slope| newton.ode.driven(slope)).collect(), method.increment(step.h, &slopes))

@@ -68,7 +68,7 @@ impl Driver<'_> {
         let resolved = attempt.next_size.above((next.clock + length * epsilon) * (SMALLEST_STEP * epsilon));
         let most = Count::load(count::TOTAL);
         let stuck =
-            next.state.equals(self.own_phase()) & !(resolved & steps.below(most) & rejected.below(most));
+            next.state.equals(self.own_state()) & !(resolved & steps.below(most) & rejected.below(most));
         let cause =
             (resolved | attempt.is_finite).select(ended(Status::StepTooSmall), ended(Status::NotFinite));
         let state =
@@ -102,6 +102,12 @@ impl Driver<'_> {
         }
         let horizon = &problem.system.horizon;
         let clock = [self.start, member.clock, length];
-        horizon.limit(&self.ode.evaluate(&horizon.exprs, at), self.signed(1.0.into()), clock, precision, size)
+        horizon.limit(
+            &self.ode.evaluate(&horizon.exprs, at),
+            self.signed(1.0.into()),
+            clock,
+            (precision, problem.method.is_implicit()),
+            size,
+        )
     }
 }

@@ -6,7 +6,7 @@ mod controlled;
 use super::{
     Role, Target,
     control::{Control, Controller, controller},
-    layout::{Layout, Phase, code, count, fitted_weights, real},
+    layout::{FRESH, Layout, code, count, fitted_weights, real},
     observe::Observing,
     ode::{Ode, zeros},
     step::{StepMatrix, Stepper, stepper},
@@ -57,8 +57,8 @@ struct Driver<'a> {
     stride: Real,
 }
 
-fn phase(phase: Phase) -> Count {
-    (phase as u32).into()
+fn waiting_for(role: Role) -> Count {
+    role.code().into()
 }
 
 fn ended(status: Status) -> Count {
@@ -105,8 +105,8 @@ pub(super) fn record(problem: &Problem, target: Target, role: Role, steps_a_pass
 }
 
 impl Driver<'_> {
-    fn own_phase(&self) -> Count {
-        phase(self.role.phase())
+    fn own_state(&self) -> Count {
+        waiting_for(self.role)
     }
 
     /// The stored member, or for the first kernel a fresh one where the host has only set its inputs.
@@ -122,7 +122,7 @@ impl Driver<'_> {
             }
         };
         let fresh = Member {
-            state: self.own_phase(),
+            state: self.own_state(),
             steps: zero,
             rejected: zero,
             rows: zero,
@@ -143,7 +143,7 @@ impl Driver<'_> {
             return stored;
         }
         let fresh = Member { steps: stored.steps, rejected: stored.rejected, rows: stored.rows, ..fresh };
-        stored.state.equals(phase(Phase::Fresh)).select(fresh, stored)
+        stored.state.equals(FRESH).select(fresh, stored)
     }
 
     /// The steps after which this kernel has nothing more to do.
@@ -156,9 +156,9 @@ impl Driver<'_> {
     fn run(&self, member: Member) -> Member {
         let unfinished = |member: &Member| match self.stepping {
             Stepping::Equal(..) => {
-                member.state.equals(self.own_phase()) & member.steps.below(self.last_step())
+                member.state.equals(self.own_state()) & member.steps.below(self.last_step())
             }
-            Stepping::Controlled(..) => member.state.equals(self.own_phase()),
+            Stepping::Controlled(..) => member.state.equals(self.own_state()),
         };
         let step_while = |member: Member, may_step: &dyn Fn(&Member) -> Mask| {
             let active = may_step(&member);
@@ -166,7 +166,7 @@ impl Driver<'_> {
                 let state = member.state;
                 let (member, went_well) = self.step(member, active);
                 // If no step can change the state, a member that took one is still this kernel's.
-                let state = if member.state == state { self.own_phase() } else { member.state };
+                let state = if member.state == state { self.own_state() } else { member.state };
                 let active = went_well & may_step(&Member { state, ..member.clone() });
                 (member, active)
             };
@@ -212,9 +212,9 @@ impl Driver<'_> {
 
     fn finish(&self, member: Member) -> Member {
         let Stepping::Equal(..) = self.stepping else { return member };
-        let through = member.state.equals(self.own_phase()) & member.steps.equals(self.last_step());
+        let through = member.state.equals(self.own_state()) & member.steps.equals(self.last_step());
         let next =
-            member.steps.equals(Count::load(count::TOTAL)).select(ended(Status::Ok), phase(Phase::Running));
+            member.steps.equals(Count::load(count::TOTAL)).select(ended(Status::Ok), waiting_for(Role::Fast));
         Member { state: through.select(next, member.state), ..member }
     }
 
@@ -225,9 +225,9 @@ impl Driver<'_> {
         let next = match &self.stepping {
             // The matrix keeps no history, so a member may leave it only before its first step.
             Stepping::Equal(_, Some(matrix)) => {
-                matrix.usable.select(ended(Status::NotFinite), phase(fallback.phase()))
+                matrix.usable.select(ended(Status::NotFinite), waiting_for(fallback))
             }
-            _ => phase(fallback.phase()),
+            _ => waiting_for(fallback),
         };
         Member { state: given_up.select(next, member.state), ..member }
     }

@@ -136,6 +136,10 @@ impl Lu {
         self.inverses.iter().map(|inverse| inverse.re).reduce(times_sign).unwrap_or(1.0.into())
     }
 
+    pub(crate) fn is_real(&self) -> bool {
+        self.inverses.iter().all(|inverse| inverse.im.is_zero())
+    }
+
     /// For a matrix near the identity. A small pivot alone may only mean states of unlike scales;
     /// the determinant does not depend on those.
     pub(crate) fn is_singular(&self, epsilon: f64) -> Mask {

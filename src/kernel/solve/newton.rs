@@ -79,6 +79,9 @@ pub(crate) struct Newton<'a> {
     /// For each force, a change too small to show in the states at the end of the step.
     negligible: Vec<Real>,
     shared_jacobian: Option<Grid>,
+    /// Whether a step is refused that is too long for a growing mode, in a linear model too. It
+    /// would damp that mode, and from below the tolerance no error estimate would notice.
+    pub follows_growth: bool,
 }
 
 impl<'a> Newton<'a> {
@@ -109,6 +112,7 @@ impl<'a> Newton<'a> {
             active,
             negligible,
             shared_jacobian: None,
+            follows_growth: false,
         }
     }
 
@@ -189,7 +193,11 @@ impl<'a> Newton<'a> {
         // Coupled stages seldom converge to a far root without the careful solver, and lack the registers.
         let oriented = stages.len() == 1 && ode.jacobian_depends_on_state();
         for lu in factors.parts() {
-            self.pivots.include(lu, oriented, ode.jacobian_has_poles());
+            self.pivots.include(
+                lu,
+                oriented || self.follows_growth && lu.is_real(),
+                ode.jacobian_has_poles(),
+            );
         }
 
         let update = |k: &Grid| factors.solve(&stages.residual(ode, &stages.states(ode, k), k));
@@ -322,8 +330,11 @@ impl<'a> Newton<'a> {
             (next, open)
         });
         let Convergence { solved, singular, not_finite, unbounded } = last.convergence;
-        let spurious =
-            if ode.jacobian_depends_on_state() { stages.outruns_step(ode, &last.k) } else { false.into() };
+        let spurious = if self.follows_growth || ode.jacobian_depends_on_state() {
+            stages.outruns_step(ode, &last.k)
+        } else {
+            false.into()
+        };
         (
             last.k,
             Convergence { solved: solved & !spurious, singular, not_finite: not_finite & !solved, unbounded },

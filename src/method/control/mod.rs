@@ -95,6 +95,9 @@ impl Estimate {
 }
 
 impl Method {
+    pub(crate) fn is_implicit(&self) -> bool {
+        self.classical.stages().is_some_and(|tableau| !tableau.is_explicit())
+    }
     /// The largest ωh under step control, which keeps clear of the pole.
     pub(crate) fn controlled_reach(&self) -> f64 {
         Rules::Standard.highest_nu().min(0.7 * self.fitting_limit())

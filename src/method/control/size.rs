@@ -41,9 +41,10 @@ pub(crate) fn next_size<N: Number>(
     let best = size / N::pick(square.is_finite(), excess, CHANGE);
     let trend = (best / before.abs().max(best)).max(0.6);
     let next = best * N::pick(accepted, trend, 1.0) * SAFETY;
-    let next = N::pick(before.below(0.0), next.min(size), next);
+
     // A step that was cut short says nothing against the longer one.
-    let next = N::pick(accepted & size.below(proposed * 0.5) & size.below(next), next.max(proposed), next);
+    let was_cut = accepted & size.below(proposed * 0.5) & size.below(next);
+    let next = N::pick(was_cut, next.max(proposed), N::pick(before.below(0.0), next.min(size), next));
     (next, Memory(N::pick(accepted, best, -before.abs().max(best))))
 }
 
