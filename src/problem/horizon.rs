@@ -118,7 +118,7 @@ impl Horizon {
         size: N,
     ) -> (N, N::Flag) {
         let resolution = (start.abs() + elapsed + length * precision.epsilon()) * (2.0 * precision.epsilon());
-        let (mut size, mut crosses) = (size, N::Flag::from(false));
+        let (mut size, mut crosses, mut is_on) = (size, N::Flag::from(false), N::Flag::from(false));
         for (kind, values) in self.kinds.iter().zip(values.chunks(3)) {
             let (distance, slope, bend) = (values[0].abs(), values[1] * direction, values[2].abs());
             let toward_zero = N::pick(values[0].above(0.0), -slope, slope);
@@ -145,13 +145,20 @@ impl Horizon {
             let near = limits & time.below(resolution * 3.0) & (!kind.holds_states()).into();
             let time = match kind {
                 Kind::Switch => time - resolution,
-                Kind::StateSwitch | Kind::ScaledState => (time * 1.001).max(resolution * 1e3),
+                // A state may also chatter about its switch, which must not cost more steps than this.
+                Kind::StateSwitch => (time * 1.001).max(length * 1e-5),
+                Kind::ScaledState => time.max(resolution * 1e3),
                 _ => time,
             };
             size = N::pick(limits, time.min(size), size);
             crosses = crosses | near;
+            if *kind == Kind::Switch {
+                is_on = is_on | distance.at_most(0.0) & slope.abs().above(0.0);
+            }
         }
-        (N::pick(crosses, resolution * 5.0, size), crosses)
+        // An argument may stay at zero for many roundings of a time near zero.
+        let across = (resolution * 5.0).max(N::pick(is_on, length * precision.epsilon(), 0.0));
+        (N::pick(crosses | is_on, across, size), crosses | is_on)
     }
 }
 

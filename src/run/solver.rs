@@ -116,7 +116,9 @@ impl Solver<'_> {
                     let (y, parameters) = (found.y.row(place), part.parameters.row(place));
                     let values = jacobian.values(Point { t: end.t, y, parameters, ..Point::default() });
                     let step = (end.t - run.start) / f64::from(end.steps.max(1));
-                    end.steps == 0 || holds_back(DMatrix::from_row_slice(y.len(), y.len(), &values) * step)
+                    let is_long = step.abs() < 1e-6 * run.elapsed(run.end);
+                    end.steps == 0
+                        || holds_back(DMatrix::from_row_slice(y.len(), y.len(), &values) * step, is_long)
                 };
                 let share = run.elapsed(end.t) / run.elapsed(run.end);
                 if let Some(next) = self.after_failure(races[member], end, share, run.step_limit, is_stiff) {
@@ -169,9 +171,14 @@ impl Solver<'_> {
 
 /// Whether the Jacobian, times the mean step, has a mode that an explicit method could only keep
 /// stable and not follow. Then it is that mode which holds the steps back.
-fn holds_back(scaled: DMatrix<f64>) -> bool {
+/// An oscillation that it
+/// may just be following counts only where the run `is_long` enough to be worth a trial.
+fn holds_back(scaled: DMatrix<f64>, is_long: bool) -> bool {
     let finite = scaled.map(|entry| if entry.is_finite() { entry } else { 0.0 });
     Schur::try_new(finite, 1e-12, 1000).is_none_or(|schur| {
-        schur.complex_eigenvalues().iter().any(|mode| mode.re < -0.5 || mode.im.abs() > 4.0)
+        schur
+            .complex_eigenvalues()
+            .iter()
+            .any(|mode| mode.re < -0.5 || mode.im.abs() > if is_long { 1.0 } else { 4.0 })
     })
 }

@@ -147,6 +147,14 @@ fn pulses_and_switches_in_time_are_not_stepped_over() {
 }
 
 #[test]
+fn a_step_may_land_on_a_switch() {
+    let study =
+        Study::builder("x' = if(t > p and t < p + 0.001, 1, 0)").parameter("p", range(1.0, 99.0, 1000));
+    let results = Device::Cpu.solve(&study.initial("x", 0).end(100).accuracy(1e-8));
+    column(&results, "x").iter().for_each(|&x| close!(x, 0.001, 1e-11));
+}
+
+#[test]
 fn a_narrow_feature_in_a_state_is_seen_coming() {
     let cases = [
         ("exp(-((s - p)/0.3)^2)", 0.3 * PI.sqrt()),
