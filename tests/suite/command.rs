@@ -289,7 +289,18 @@ mod examples {
             0.0,
             1e-3
         );
-        assert_eq!(ran.err.contains("gpu back end"), !adapters(Precision::F64).is_empty(), "{}", ran.err);
+        // Machine code is ahead of a software adapter, and a real one ahead of both.
+        let has_hardware = adapters(Precision::F64).iter().any(|adapter| !adapter.is_software());
+        let compiles = ran.err.contains("CPU (AVX2)") || ran.err.contains("CPU (AVX-512)");
+        assert!(
+            if has_hardware {
+                ran.err.contains("gpu back end")
+            } else {
+                compiles || !cfg!(target_arch = "x86_64")
+            },
+            "{}",
+            ran.err
+        );
     }
 
     #[test]

@@ -32,7 +32,7 @@ fn member<const N: usize>(
     method: &str,
     tolerance: f64,
 ) -> Option<f64> {
-    let array = |y: &diffsol::NalgebraVec<f64>| std::array::from_fn(|k| y[k]);
+    let array = |y: &[f64]| std::array::from_fn(|k| y[k]);
     let mut problem = OdeBuilder::<NalgebraMat<f64>>::new()
         .rtol(tolerance)
         .atol([tolerance])
