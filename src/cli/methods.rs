@@ -28,6 +28,8 @@ pub(crate) struct Report {
     step_control: bool,
     /// What fitting does to its stability, where the figures are those of frequency 0.
     caveat: Option<String>,
+    /// What fitting does to a state that grows steadily.
+    drift: Option<&'static str>,
     at: Vec<AtStep>,
 }
 
@@ -66,6 +68,9 @@ impl Report {
             needs: needs.into_iter().filter(|need| need.0).map(|need| need.1).collect(),
             step_control: method.has_step_control(),
             caveat: caveat.map(|_| "not A-stable once it is fitted to a frequency above 0".to_owned()),
+            drift: method
+                .drifts_when_fitted()
+                .then_some("once fitted it is not exact for y' = 1, so a state that grows steadily drifts"),
             at: steps.iter().map(at).collect(),
             analysis,
         })
@@ -104,10 +109,20 @@ impl Report {
                 error.order + 1
             )
         };
+        let digits =
+            analysis.digits.map_or(String::new(), |digits| format!(", to the {digits} digits given"));
+        let answer = |holds: bool| if holds { "yes" } else { "no" }.to_owned();
+        let vanishing = |count: usize| match count {
+            0 => "the lag vanishes, but not its derivative".to_owned(),
+            1 => "the lag and its first derivative vanish".to_owned(),
+            _ => format!("the lag and its first {count} derivatives vanish"),
+        };
         let lines = [
             ("family", Some(analysis.family.to_string())),
             ("stages", Some(analysis.stages.to_string())),
-            ("order", Some(analysis.order.to_string())),
+            ("order", Some(format!("{}{digits}", analysis.order))),
+            ("order when fitted", analysis.fitted_order.map(|order| order.to_string())),
+            ("first failed condition", analysis.failed_condition.clone()),
             ("stage order", analysis.stage_order.map(|order| order.to_string())),
             ("dispersion (lag)", Some(term(analysis.dispersion, "c_φ"))),
             (
@@ -126,6 +141,10 @@ impl Report {
                     .fitted_to
                     .map(|[low, high]| if low == high { number(high) } else { format!("{low} to {high}") }),
             ),
+            ("at the fitted frequency", analysis.vanishing_derivatives.map(vanishing)),
+            ("drift", self.drift.map(str::to_owned)),
+            ("symplectic", analysis.symplectic.map(answer)),
+            ("symmetric", analysis.symmetric.map(answer)),
             ("stability", Some(self.stability())),
             ("periodicity Hp²", stability.periodicity_interval.map(number)),
             ("other roots stable to ωh", stability.parasitic_interval.map(number)),

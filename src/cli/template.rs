@@ -25,6 +25,36 @@ pub(super) enum Template {
     Kuramoto,
     /// A response spectrum from recorded data
     Spectrum,
+    /// Test problem: the harmonic oscillator
+    Harmonic,
+    /// Test problem: a fast oscillator with a slow force
+    Inhomogeneous,
+    /// Test problem: Stiefel and Bettis's almost periodic orbit
+    StiefelBettis,
+    /// Test problem: Franco and Palacios's almost periodic orbit
+    FrancoPalacios,
+    /// Test problem: a Kepler orbit with its exact solution
+    TwoBody,
+    /// Test problem: a circular orbit in a perturbed field
+    PerturbedKepler,
+    /// Test problem: the periodic solution of a forced Duffing equation
+    ForcedDuffing,
+    /// Test problem: Bessel's equation, with a slowly changing frequency
+    Bessel,
+    /// Test problem: a stiff system with a rising frequency
+    Chirp,
+    /// Test problem: an equation of order 6 with three frequencies
+    ThreeFrequencies,
+    /// Test problem: a stiff nonlinear equation of order 3
+    ThirdOrder,
+    /// Test problem: an oscillation held by a stiff cubic spring
+    StiffCubic,
+    /// Test problem: Strehmel and Weiner's stiff nonlinear system
+    StrehmelWeiner,
+    /// Test problem: Lambert's forced system, stiff or not
+    Lambert,
+    /// Test problem: the pendulum
+    Pendulum,
 }
 
 impl Template {
@@ -41,6 +71,21 @@ impl Template {
             Self::Fput => include_str!("../../examples/fput.toml"),
             Self::Kuramoto => include_str!("../../examples/kuramoto.toml"),
             Self::Spectrum => include_str!("../../examples/spectrum.toml"),
+            Self::Harmonic => include_str!("../../examples/problems/harmonic.toml"),
+            Self::Inhomogeneous => include_str!("../../examples/problems/inhomogeneous.toml"),
+            Self::StiefelBettis => include_str!("../../examples/problems/stiefel-bettis.toml"),
+            Self::FrancoPalacios => include_str!("../../examples/problems/franco-palacios.toml"),
+            Self::TwoBody => include_str!("../../examples/problems/two-body.toml"),
+            Self::PerturbedKepler => include_str!("../../examples/problems/perturbed-kepler.toml"),
+            Self::ForcedDuffing => include_str!("../../examples/problems/forced-duffing.toml"),
+            Self::Bessel => include_str!("../../examples/problems/bessel.toml"),
+            Self::Chirp => include_str!("../../examples/problems/chirp.toml"),
+            Self::ThreeFrequencies => include_str!("../../examples/problems/three-frequencies.toml"),
+            Self::ThirdOrder => include_str!("../../examples/problems/third-order.toml"),
+            Self::StiffCubic => include_str!("../../examples/problems/stiff-cubic.toml"),
+            Self::StrehmelWeiner => include_str!("../../examples/problems/strehmel-weiner.toml"),
+            Self::Lambert => include_str!("../../examples/problems/lambert.toml"),
+            Self::Pendulum => include_str!("../../examples/problems/pendulum.toml"),
         }
     }
 }

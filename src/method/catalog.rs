@@ -35,6 +35,9 @@ pub(super) fn parse(text: &str) -> Result<Method> {
         return Ok(automatic());
     }
     let compact: String = name.split_whitespace().collect();
+    if let Some(method) = explicit::yardsticks::multistep(&compact) {
+        return Ok(Method { name, ..method });
+    }
     let (family, classical, fitting) = match plain(&compact) {
         Some(found) => found,
         None if compact.contains('(') => {
@@ -47,7 +50,7 @@ pub(super) fn parse(text: &str) -> Result<Method> {
         }
         None => return Err(unknown(text)),
     };
-    Ok(Method { name, family, classical, fitting })
+    Ok(Method { name, family, classical, fitting, formulas: None })
 }
 
 fn unknown(name: &str) -> Error {

@@ -54,6 +54,7 @@ fn chain(c: &[f64], last_weight: f64) -> Tableau {
     let weight = |j: usize| [last_weight, 1.0 - last_weight].get(m - 1 - j).copied().unwrap_or(0.0);
     Tableau {
         embedded: Vec::new(),
+        rounding: 0.0,
         a: nalgebra::DMatrix::from_fn(m, m, entry),
         b: (0..m).map(weight).collect(),
         c: c.to_vec(),

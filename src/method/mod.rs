@@ -3,19 +3,29 @@
 pub(crate) mod analysis;
 mod catalog;
 pub(crate) mod control;
+mod digits;
 pub(crate) mod dirk;
 pub(crate) mod explicit;
+mod formulas;
 mod identity;
+mod laurent;
 pub(crate) mod mirkn;
 pub(crate) mod multistep;
+pub(crate) mod positions;
+pub(crate) mod sheet;
 mod tableau;
 pub(crate) mod tirk;
 pub(crate) mod tsrk;
 
-use std::{fmt, str::FromStr};
+use std::{fmt, str::FromStr, sync::Arc};
 
+use self::{
+    formulas::Formulas,
+    positions::{Positions, Rule},
+    sheet::{Kind, Sheet},
+};
 pub(crate) use self::{mirkn::Nystrom, multistep::Recurrence, tableau::Tableau, tsrk::TwoStep};
-use crate::{Error, Result, base::text::brief};
+use crate::{Error, Result, base::text::brief, model::Exprs};
 
 /// The paper, or the user, that a method comes from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize)]
@@ -32,9 +42,9 @@ pub enum Family {
     Tsrk,
     /// Fitted linear multistep (van der Houwen and Sommeijer, 1984).
     Multistep,
-    /// A user's own Runge-Kutta tableau.
+    /// A user's own method.
     Custom,
-    /// Explicit Runge-Kutta and Nyström methods and Taylor series, for problems that are not stiff.
+    /// Explicit methods and Taylor series, for problems that are not stiff.
     Explicit,
 }
 
@@ -58,6 +68,7 @@ pub(crate) enum Coefficients {
     Numerov,
     TwoStep(TwoStep),
     Multistep(Recurrence),
+    Positions(Positions),
     /// The Taylor series of the solution, up to this power.
     Taylor(usize),
 }
@@ -67,10 +78,21 @@ impl Coefficients {
         match self {
             Self::RungeKutta(stages)
             | Self::Nystrom(Nystrom { stages, .. })
-            | Self::TwoStep(TwoStep { stages, .. }) => Some(stages),
-            Self::Numerov | Self::Multistep(_) | Self::Taylor(_) => None,
+            | Self::TwoStep(TwoStep { stages, .. })
+            | Self::Positions(Positions { rule: Rule::Hybrid(stages), .. }) => Some(stages),
+            Self::Numerov | Self::Multistep(_) | Self::Positions(_) | Self::Taylor(_) => None,
         }
     }
+
+    /// See [`Tableau::rounding`].
+    pub(crate) fn rounding(&self) -> f64 {
+        match self {
+            Self::Multistep(Recurrence { rounding, .. })
+            | Self::Positions(Positions { rule: Rule::Linear { rounding, .. }, .. }) => *rounding,
+            other => other.stages().map_or(0.0, |tableau| tableau.rounding),
+        }
+    }
+
     /// The weights in a fixed order. Nodes are left out, since fitting does not move them.
     pub(crate) fn weights_mut(&mut self) -> Vec<&mut f64> {
         match self {
@@ -83,6 +105,10 @@ impl Coefficients {
                 a.iter_mut().chain(b).chain(old).chain([theta]).collect()
             }
             Self::Multistep(Recurrence { beta, tau, .. }) => beta.iter_mut().chain(tau).collect(),
+            Self::Positions(Positions { rule, velocity }) => match rule {
+                Rule::Hybrid(Tableau { a, b, .. }) => a.iter_mut().chain(b).chain(velocity).collect(),
+                Rule::Linear { tau, beta, .. } => beta.iter_mut().chain(tau).chain(velocity).collect(),
+            },
         }
     }
 }
@@ -93,6 +119,8 @@ pub(crate) enum Fitting {
     Tirk(tirk::Tirk),
     Gautschi(multistep::Kind),
     Minimax(multistep::Kind),
+    /// By the method's closed forms in v.
+    Formulas,
 }
 
 /// An integration method. Parse one from its name, as in `"dirk4q8".parse()` or
@@ -104,11 +132,12 @@ pub struct Method {
     /// For a fitted method, the coefficients at frequency 0.
     pub(crate) classical: Coefficients,
     pub(crate) fitting: Option<Fitting>,
+    formulas: Option<Arc<Formulas>>,
 }
 
 impl Method {
     fn new(name: &str, family: Family, classical: Coefficients) -> Self {
-        Self { name: name.to_owned(), family, classical, fitting: None }
+        Self { name: name.to_owned(), family, classical, fitting: None, formulas: None }
     }
 
     /// Every method that has a name without parameters.
@@ -122,7 +151,13 @@ impl Method {
     /// # Errors
     /// If the sizes disagree, an entry is not finite, or the weights do not sum to 1.
     pub fn from_tableau(name: &str, a: &[Vec<f64>], b: &[f64], c: Option<&[f64]>) -> Result<Self> {
-        Ok(Self::new(name, Family::Custom, Coefficients::RungeKutta(Tableau::checked(a, b, c)?)))
+        let nodes = c.map(|c| ("c", vec![c.to_vec()]));
+        let sheet = Sheet::new(
+            Kind::RungeKutta,
+            [("a", a.to_vec()), ("b", vec![b.to_vec()])].into_iter().chain(nodes),
+        );
+        let entries = a.iter().flatten().chain(b).chain(c.unwrap_or_default()).copied();
+        sheet.with_decimals(entries).method(name, &Exprs::default(), &[]).map_err(|(_, error)| error)
     }
 
     /// Derives the singly diagonally implicit method of highest dispersion order for 1 to 6 stages:
@@ -162,12 +197,12 @@ impl Method {
 
     /// The method at frequency 0, which needs no coefficients of its own for each step.
     pub(crate) fn unfitted(&self) -> Self {
-        Self { fitting: None, ..self.clone() }
+        Self { fitting: None, formulas: None, ..self.clone() }
     }
 
     /// Whether this method is fitted to a study's `frequency`. For the `tirk` methods that defaults to 0.
     pub fn needs_frequency(&self) -> bool {
-        matches!(self.fitting, Some(Fitting::Tirk(_) | Fitting::Gautschi(_)))
+        matches!(self.fitting, Some(Fitting::Tirk(_) | Fitting::Gautschi(_) | Fitting::Formulas))
     }
 
     /// Whether a study must give this method a `band`.
@@ -177,7 +212,10 @@ impl Method {
 
     /// Whether the method takes only models y'' = f(t, y).
     pub fn needs_second_order(&self) -> bool {
-        matches!(self.classical, Coefficients::Nystrom(_) | Coefficients::Numerov)
+        matches!(
+            self.classical,
+            Coefficients::Nystrom(_) | Coefficients::Numerov | Coefficients::Positions(_)
+        )
     }
 
     /// Whether the method can choose its own steps from a `tolerance`.
@@ -191,13 +229,16 @@ impl Method {
             Coefficients::RungeKutta(_) | Coefficients::Nystrom(_) | Coefficients::Taylor(_) => 0,
             Coefficients::Numerov | Coefficients::TwoStep(_) => 1,
             Coefficients::Multistep(recurrence) => recurrence.tau.len() as u32 - 1,
+            Coefficients::Positions(method) => method.starting_steps() as u32,
         }
     }
 
     /// The bound on ωh for the highest fitted frequency ω.
     pub(crate) fn fitting_limit(&self) -> f64 {
         match self.fitting {
-            None => f64::INFINITY,
+            None | Some(Fitting::Formulas) => {
+                self.formulas.as_ref().map_or(f64::INFINITY, |formulas| formulas.limit)
+            }
             // So close to the pole the coefficients are too large to give any digits.
             Some(Fitting::Tirk(tirk)) => tirk.pole() * (1.0 - 1e-9),
             Some(Fitting::Gautschi(_)) => multistep::HIGHEST_NODE / 3.0,
@@ -205,11 +246,31 @@ impl Method {
         }
     }
 
+    /// Whether that bound is a pole of the coefficients.
+    pub(crate) fn fit_ends_at_pole(&self) -> bool {
+        self.family == Family::Tirk || self.formulas.as_ref().is_some_and(|formulas| formulas.ends_at_pole)
+    }
+
+    /// The ωh up to which the coefficients are so smooth that a short series gives all their digits.
+    pub(crate) fn smooth_reach(&self) -> f64 {
+        self.formulas.as_ref().map_or(f64::INFINITY, |formulas| formulas.reach)
+    }
+
+    /// Whether it was given embedded weights that it does not use, since it is fitted.
+    pub(crate) fn ignores_embedded_weights(&self) -> bool {
+        self.formulas
+            .as_ref()
+            .is_some_and(|formulas| formulas.sheet.entries.keys().any(|key| key.ends_with("_hat")))
+    }
+
     /// The coefficients for the band `[low, high]` of ωh; a single frequency is `high`.
     pub(crate) fn coefficients(&self, [low, high]: [f64; 2]) -> Coefficients {
         match self.fitting {
             Some(_) if high == 0.0 => self.classical.clone(),
-            None => self.classical.clone(),
+            None | Some(Fitting::Formulas) => match &self.formulas {
+                Some(formulas) => formulas.coefficients(high, &self.classical),
+                None => self.classical.clone(),
+            },
             Some(Fitting::Tirk(tirk)) => Coefficients::RungeKutta(tirk.tableau(high)),
             Some(Fitting::Gautschi(kind)) => {
                 Coefficients::Multistep(kind.fitted([high, 2.0 * high, 3.0 * high]))

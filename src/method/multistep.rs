@@ -10,7 +10,7 @@ pub(super) const HIGHEST_NODE: f64 = 2.0;
 pub(crate) type Extrapolation = [(u32, f64); 4];
 
 /// Of order 8, so that it does not spoil a good fit.
-const STARTER: Extrapolation =
+pub(super) const STARTER: Extrapolation =
     [(2, -1.0 / 360.0), (4, 16.0 / 45.0), (6, -729.0 / 280.0), (8, 1024.0 / 315.0)];
 
 /// Σ τⱼ dₙ₊ⱼ = h Σ βⱼ fₙ₊ⱼ for the increments dₙ = yₙ₊₁ − yₙ, oldest first. Unlike the usual form
@@ -21,6 +21,8 @@ pub(crate) struct Recurrence {
     pub beta: Vec<f64>,
     /// Takes the steps before there is a history.
     pub starter: Extrapolation,
+    /// See [`super::Tableau::rounding`].
+    pub rounding: f64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -56,7 +58,7 @@ impl Kind {
             Self::MilneSimpson => (vec![0.0, 0.0, 0.0, 1.0, 1.0], free.to_vec()),
             Self::BackwardDifferences => (free.to_vec(), vec![0.0, 0.0, 0.0, 0.0, 0.0, 0.0, BD_BETA]),
         };
-        Recurrence { tau, beta, starter: STARTER }
+        Recurrence { tau, beta, starter: STARTER, rounding: 0.0 }
     }
 
     /// The method that is exact at three ascending values of ν = ωh.

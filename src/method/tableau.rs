@@ -4,11 +4,7 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 
-use crate::{
-    Error, Result,
-    base::{limits, text::brief},
-    ir::Number,
-};
+use crate::ir::Number;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Tableau {
@@ -18,6 +14,8 @@ pub(crate) struct Tableau {
     /// Weights of lower orders, the highest first. One entry more than there are stages weighs the
     /// slope at the end of the step.
     pub embedded: Vec<Vec<f64>>,
+    /// A unit in the last place of entries that were typed as rounded decimals, and otherwise 0.
+    pub rounding: f64,
 }
 
 impl Tableau {
@@ -25,51 +23,23 @@ impl Tableau {
     pub(crate) fn new(rows: &[impl AsRef<[f64]>], b: &[f64]) -> Self {
         let entry = |i: usize, j: usize| rows[i].as_ref().get(j).copied().unwrap_or(0.0);
         let c = rows.iter().map(|row| row.as_ref().iter().fold(0.0, |sum, a| sum + a)).collect();
-        Self { a: DMatrix::from_fn(b.len(), b.len(), entry), b: b.to_vec(), c, embedded: Vec::new() }
+        Self {
+            a: DMatrix::from_fn(b.len(), b.len(), entry),
+            b: b.to_vec(),
+            c,
+            embedded: Vec::new(),
+            rounding: 0.0,
+        }
     }
 
     pub(crate) fn with_nodes(self, c: &[f64]) -> Self {
         Self { c: c.to_vec(), ..self }
     }
 
-    pub(super) fn checked(a: &[Vec<f64>], b: &[f64], c: Option<&[f64]>) -> Result<Self> {
-        let stages = b.len();
-        let refuse = |message: String| Err(Error::input(message));
-        if !(1..=limits::STAGES).contains(&stages) {
-            return refuse(format!(
-                "`b` has {stages} entries; a tableau has from 1 to the limit of {} stages",
-                limits::STAGES
-            ));
-        }
-        if a.len() != stages {
-            return refuse(format!("`a` has {} rows, but `b` has {stages} entries", a.len()));
-        }
-        if let Some(row) = a.iter().position(|row| row.len() > stages) {
-            return refuse(format!(
-                "row {} of `a` has {} entries, but `b` has {stages}",
-                row + 1,
-                a[row].len()
-            ));
-        }
-        if let Some(c) = c.filter(|c| c.len() != stages) {
-            return refuse(format!("`c` has {} entries, but `b` has {stages}", c.len()));
-        }
-        if !a.iter().flatten().chain(b).chain(c.unwrap_or_default()).all(|entry| entry.abs() < 1e30) {
-            return refuse("an entry of the tableau is not finite, or is larger than 1e30".to_owned());
-        }
-        let sum: f64 = b.iter().sum();
-        if (sum - 1.0).abs() > 1e-8 {
-            let message = format!(
-                "the weights `b` sum to {sum}, which is {} from 1, so the method does not converge",
-                brief(sum - 1.0)
-            );
-            return Err(Error::input(message).help("write fractions exactly, as in \"1/6\""));
-        }
-        let tableau = Self::new(a, b);
-        Ok(match c {
-            Some(c) => tableau.with_nodes(c),
-            None => tableau,
-        })
+    pub(crate) fn nodes_are_row_sums(&self) -> bool {
+        let sums = self.a.column_sum();
+        let slack = 1e-13 + self.rounding * self.stages() as f64;
+        self.c.iter().zip(&sums).all(|(node, sum)| (node - sum).abs() <= slack)
     }
 
     pub(crate) fn stages(&self) -> usize {
@@ -89,7 +59,8 @@ impl Tableau {
     pub(crate) fn with_weights(&self, weights: &[f64]) -> Self {
         let rows = self.a.row_iter().map(|row| row.iter().copied().collect()).chain([self.b.clone()]);
         let nodes: Vec<_> = self.c.iter().copied().chain([1.0]).take(weights.len()).collect();
-        Self::new(&rows.take(weights.len()).collect::<Vec<Vec<_>>>(), weights).with_nodes(&nodes)
+        let tableau = Self::new(&rows.take(weights.len()).collect::<Vec<Vec<_>>>(), weights);
+        Self { rounding: self.rounding, ..tableau.with_nodes(&nodes) }
     }
 
     /// Whether the slopes between the nodes are well told from those at them: so with coupled stages,

@@ -77,6 +77,7 @@ impl Tirk {
             b,
             c: table.nodes.iter().copied().map(narrow).collect(),
             embedded: Vec::new(),
+            rounding: 0.0,
         }
     }
 

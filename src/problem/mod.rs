@@ -217,7 +217,9 @@ impl Interpolation {
             other => other.stages().is_some_and(|tableau| tableau.stages() > 4),
         };
         match &method.classical {
-            Coefficients::Multistep(_) => Self { derivatives: 5, panels: 1, points: 6 },
+            Coefficients::Multistep(_) | Coefficients::Positions(_) => {
+                Self { derivatives: 5, panels: 1, points: 6 }
+            }
             _ if collocates || is_high || method.fitting.is_some() => {
                 Self { derivatives: 7, panels: 3, points: 6 }
             }

@@ -320,7 +320,7 @@ impl<'a> Planner<'a> {
             let (method, limit, frequency) = (self.method, self.fitting_limit, run.band[1]);
             let reason = match method.fitting_limit() {
                 own if own > limit => "on a model this large, its kernels converge only up to",
-                _ if method.family() == crate::Family::Tirk => "it has a pole at",
+                _ if method.fit_ends_at_pole() => "it has a pole at",
                 _ => "its stable range ends at",
             };
             let largest = limit / frequency * (1.0 - 1e-5);

@@ -36,7 +36,7 @@ fn numbers(coefficients: &mut Coefficients) -> Vec<(&'static str, Vec<&mut f64>)
             kinds.extend(of(&mut method.stages));
             kinds.push(("position weights", method.position.iter_mut().collect()));
         }
-        Coefficients::Numerov | Coefficients::Taylor(_) => {}
+        Coefficients::Numerov | Coefficients::Positions(_) | Coefficients::Taylor(_) => {}
         Coefficients::TwoStep(method) => {
             kinds.extend(of(&mut method.stages));
             kinds.push(("old weights", method.old.iter_mut().collect()));

@@ -18,6 +18,7 @@ mod member_files;
 mod methods;
 #[cfg(feature = "cli")]
 mod narrow_vectors;
+mod own_methods;
 mod papers;
 mod precision;
 mod properties;

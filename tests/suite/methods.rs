@@ -52,11 +52,12 @@ fn order(method: &Method) -> u32 {
     let stages = || name[name.len() - 1..].parse::<u32>().unwrap();
     match name {
         "dirk2q6" => 1,
-        "midpoint" => 2,
+        "midpoint" | "verlet" | "stormer-gautschi" => 2,
         "norsett" | "dirk3q6" | "dirk4q8" | "derived-dirk5" => 3,
-        "rk4" => 4,
+        "rk4" | "blanes-moan4" => 4,
+        "rkn6" | "blanes-moan6" => 6,
         "tirk3" | "dopri5" | "tsit5" => 5,
-        "dop853" => 8,
+        "dop853" | "quinlan-tremaine8" => 8,
         "rkn12" => 12,
         _ if name.starts_with("tsrk2") => 2,
         _ if name.starts_with("tirk-gauss") => 2 * stages(),

@@ -7,6 +7,7 @@ mod equations;
 mod multistep;
 mod nystrom;
 mod observe;
+mod positions;
 mod runge_kutta;
 mod taylor;
 
@@ -19,6 +20,7 @@ use self::{
     multistep::Multistepper,
     nystrom::{Numerov, NystromStepper},
     observe::{Observing, Span},
+    positions::PositionStepper,
     runge_kutta::TwoStepper,
     taylor::Taylor,
 };
@@ -143,6 +145,7 @@ impl<'a> Member<'a> {
             Coefficients::Multistep(method) => {
                 self.equal_steps(Multistepper { method, slopes: Vec::new(), increments: Vec::new() })
             }
+            Coefficients::Positions(method) => self.equal_steps(PositionStepper::new(method)),
             Coefficients::Taylor(order) => self.equal_steps(Taylor { order }),
         }
     }

@@ -18,7 +18,7 @@ pub(super) struct Multistepper {
 
 impl Stepper for Multistepper {
     fn step(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector) -> Result<Vector, Status> {
-        let (Recurrence { tau, beta, starter }, n) = (&self.method, y.len());
+        let (Recurrence { tau, beta, starter, .. }, n) = (&self.method, y.len());
         let k = tau.len();
         if self.slopes.is_empty() {
             self.slopes.push(ode.f(t, y));

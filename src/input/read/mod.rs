@@ -3,6 +3,7 @@
 mod field;
 mod inputs;
 mod keys;
+mod methods;
 mod output;
 mod plot;
 mod solve;
@@ -123,7 +124,7 @@ impl StudyBuilder {
     pub(crate) fn methods(&self) -> Result<Vec<Method>> {
         let read = || {
             let root = root(self)?;
-            let own = solve::own_methods(&root, &mut Scope::default())?;
+            let own = methods::read(&root, &methods::constants(&root)?)?;
             let listed = root
                 .optional("solve", &SOLVE_KEYS)?
                 .get("method")
@@ -166,7 +167,7 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
             .help("look for a division by 0, or a root or log of a negative number"));
     }
 
-    let (method_field, own) = (solve.get("method"), solve::own_methods(&root, &mut inputs)?);
+    let (method_field, own) = (solve.get("method"), methods::read(&root, &inputs)?);
     let methods =
         method_field.map_or_else(|| Ok(vec![Method::automatic()]), |field| solve::methods(field, &own))?;
     if let Some(method) =

@@ -1,4 +1,4 @@
-//! `[solve]` and `[methods]`.
+//! `[solve]`.
 
 use super::{
     CONTROL_KEYS, STEP_KEYS,
@@ -26,39 +26,6 @@ pub(super) fn optional_setting(
     scope: &mut Scope,
 ) -> Result<Option<Setting>> {
     section.get(key).map(|field| setting(field, scope)).transpose()
-}
-
-/// The user's own tableaux.
-pub(super) fn own_methods(root: &Section<'_>, scope: &mut Scope) -> Result<Vec<Method>> {
-    let mut methods: Vec<Method> = Vec::new();
-    for field in root.entries("methods")? {
-        super::check_heading(field, "a method")?;
-        // Studies from before the explicit methods had names define their own `rk4`.
-        if field.key.parse::<Method>().is_ok_and(|method| method.family() != Family::Explicit)
-            || methods.iter().any(|other| other.name().to_lowercase() == field.key.to_lowercase())
-        {
-            return Err(field
-                .key_error(format!("there is already a method `{}`", field.key))
-                .help("choose another name"));
-        }
-        let section = field.section(&["a", "b", "c"])?;
-        let mut numbers = |list: Field<'_>| match &list.value.data {
-            Data::List(items) if items.is_empty() => Ok(Vec::new()),
-            Data::Numbers(numbers) => Ok(numbers.to_vec()),
-            Data::List(_) => list.each(|item| item.finite(scope)),
-            _ => Err(list.expected("a list of rows, each a list of numbers")),
-        };
-        let a = section
-            .require("a", "the rows of the matrix, as in a = [[0, 0], [\"1/2\", 0]]")?
-            .each(&mut numbers)?;
-        let b = section.require("b", "the weights, as in b = [0, 1]")?.each(|item| item.finite(scope))?;
-        let c = section.get("c").map(|c| c.each(|item| item.finite(scope))).transpose()?;
-        methods.push(
-            Method::from_tableau(field.key, &a, &b, c.as_deref())
-                .map_err(|error| error.at(field.value.span.clone()))?,
-        );
-    }
-    Ok(methods)
 }
 
 pub(super) fn methods(field: Field<'_>, own: &[Method]) -> Result<Vec<Method>> {
@@ -168,12 +135,16 @@ pub(super) fn second_order_help() -> String {
 }
 
 pub(super) fn warnings(methods: &[Method]) -> impl Iterator<Item = String> {
-    methods.iter().filter(|method| method.amplifies_oscillations()).map(|method| {
+    let doubled = methods.iter().filter(|method| method.ignores_embedded_weights()).map(|method| {
+        format!("`{method}` is fitted, so step control takes half steps in place of its embedded weights")
+    });
+    let amplifying = methods.iter().filter(|method| method.amplifies_oscillations()).map(|method| {
         let remedy = match method.family() {
             Family::Tsrk => "; `tsrk4s(0.45)` and `tsrk4a` do not",
             Family::Multistep => "; `am6` does not",
             _ => "",
         };
         format!("`{method}` amplifies undamped oscillations at every small step size{remedy}")
-    })
+    });
+    amplifying.chain(doubled)
 }

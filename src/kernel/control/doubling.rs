@@ -87,7 +87,7 @@ impl<'a> Doubling<'a> {
     fn solve(&self, newton: &mut Newton<'_>, step: Step<'_>, guess: &Grid) -> (Grid, Vec<Real>) {
         let guess = |_: &Newton<'_>, block: &std::ops::Range<usize>, _: &Grid| guess[block.clone()].to_vec();
         if let Coefficients::Nystrom(method) = &self.control.problem.method.classical {
-            let stepper = nystrom::Stepping::varying(method);
+            let stepper = nystrom::Stepping::varying_fitted(method, &self.weights(step.h.abs()));
             let forces = stepper.forces(newton, step, Grid::new(), guess);
             let increment = stepper.increment(step, &forces);
             return (forces, increment);

@@ -4,6 +4,7 @@ mod linear;
 mod multistep;
 mod numerov;
 pub(super) mod nystrom;
+mod positions;
 pub(super) mod runge_kutta;
 mod taylor;
 mod two_step;
@@ -78,7 +79,8 @@ pub(super) trait Stepper {
 pub(super) fn stepper<'a>(method: &'a Method, weights: Vec<Real>) -> Box<dyn Stepper + 'a> {
     match &method.classical {
         Coefficients::RungeKutta(tableau) => Box::new(runge_kutta::RungeKutta::fitted(tableau, &weights)),
-        Coefficients::Nystrom(method) => Box::new(nystrom::Stepping::equal(method)),
+        Coefficients::Nystrom(method) => Box::new(nystrom::Stepping::equal(method, &weights)),
+        Coefficients::Positions(method) => Box::new(positions::Stepping { method, weights }),
         &Coefficients::Taylor(order) => Box::new(taylor::Taylor { order }),
         Coefficients::Numerov => Box::new(numerov::Numerov),
         Coefficients::TwoStep(method) => Box::new(method),

@@ -5,18 +5,20 @@
 
 use std::ops::Range;
 
+use nalgebra::DMatrix;
+
 use super::{
     Advance, Step, Stepper,
     runge_kutta::{Predictor, stage_names},
-    split, times,
+    split,
 };
 use crate::{
     ir::{Real, label},
     kernel::{
-        ode::{Ode, combine, weighted, zeros},
+        ode::{Ode, combine, zeros},
         solve::{
             newton::Newton,
-            stages::{Grid, Stages},
+            stages::{Grid, Stages, scaled},
         },
     },
     method::Nystrom,
@@ -30,27 +32,65 @@ pub(in crate::kernel) fn interleave(positions: &[Real], velocities: &[Real]) -> 
     positions.iter().zip(velocities).flat_map(|(&x, &v)| [x, v]).collect()
 }
 
+/// Stages on the positions with the weights `a`, which at frequency 0 are `shape`.
+pub(super) fn stages_on_positions(
+    times: Vec<Real>,
+    origin: &Grid,
+    h: Real,
+    a: &Grid,
+    shape: DMatrix<f64>,
+) -> Stages {
+    let mut stages = Stages::second_order(times, origin, h, shape);
+    stages.coupling[1] = scaled(h * h, a);
+    stages
+}
+
 pub(in crate::kernel) struct Stepping<'a> {
+    /// For the nodes and the pattern of zeros. A fitted method's weights differ from its.
     method: &'a Nystrom,
+    a: Grid,
+    velocity: Vec<Real>,
+    position: Vec<Real>,
     /// Whether the step varies, so that its products with the weights cannot be kept.
     varies: bool,
 }
 
 impl<'a> Stepping<'a> {
-    pub(super) fn equal(method: &'a Nystrom) -> Self {
-        Self { method, varies: false }
+    /// `weights` holds A by columns, then those of the velocity and those of the position.
+    pub(super) fn equal(method: &'a Nystrom, weights: &[Real]) -> Self {
+        let s = method.stages.stages();
+        let a = (0..s).map(|i| (0..s).map(|j| weights[j * s + i]).collect()).collect();
+        let (velocity, position) = weights[s * s..].split_at(s);
+        Self { method, a, velocity: velocity.to_vec(), position: position.to_vec(), varies: false }
     }
 
     pub(in crate::kernel) fn varying(method: &'a Nystrom) -> Self {
-        Self { method, varies: true }
+        let weights = method.stages.a.iter().chain(&method.stages.b).chain(&method.position);
+        Self::varying_fitted(method, &weights.map(|&weight| weight.into()).collect::<Vec<_>>())
+    }
+
+    pub(in crate::kernel) fn varying_fitted(method: &'a Nystrom, weights: &[Real]) -> Self {
+        Self { varies: true, ..Self::equal(method, weights) }
+    }
+
+    /// Whether the last stage of an explicit step is the first of the next.
+    fn hands_on(&self) -> bool {
+        let (tableau, last) = (&self.method.stages, self.a.len() - 1);
+        let same = |(a, b): (&Real, &Real)| a.constant().is_some() && a.constant() == b.constant();
+        tableau.is_explicit()
+            && tableau.starts_at_origin()
+            && tableau.c[last] == 1.0
+            && self.a[last].iter().zip(&self.position).all(same)
     }
 
     /// `start` plus `factor` times the weighted sum of `forces`.
-    fn plus(&self, start: &[Real], factor: Real, weights: &[f64], forces: &Grid) -> Vec<Real> {
+    fn plus(&self, start: &[Real], factor: Real, weights: &[Real], forces: &Grid) -> Vec<Real> {
         if self.varies && !forces.is_empty() {
-            start.iter().zip(weighted(factor, weights, forces)).map(|(&start, sum)| start + sum).collect()
+            let sums = combine(&zeros(start.len()), weights, forces);
+            let scaled: Vec<_> = sums.into_iter().map(|sum| factor * sum).collect();
+            start.iter().zip(scaled).map(|(&start, sum)| start + sum).collect()
         } else {
-            combine(start, &times(factor, weights), forces)
+            combine(start, &weights.iter().map(|&weight| factor * weight).collect::<Vec<_>>(), forces)
         }
     }
 
@@ -67,19 +107,25 @@ impl<'a> Stepping<'a> {
         for block in tableau.blocks().into_iter().skip(forces.len()) {
             label(stage_names(&block));
             let origin = |i: usize| {
-                let weights: Vec<_> = tableau.a.row(i).iter().copied().collect();
+                let weights = &self.a[i];
                 let coasting = v.iter().map(|&v| h * tableau.c[i] * v);
                 if self.varies {
                     // The newest force then waits for one operation less.
                     let start: Vec<_> = x.iter().zip(coasting).map(|(&x, coasting)| x + coasting).collect();
-                    return self.plus(&start, h * h, &weights, &forces);
+                    return self.plus(&start, h * h, weights, &forces);
                 }
-                let drift = self.plus(&coasting.collect::<Vec<_>>(), h * h, &weights, &forces);
+                let drift = self.plus(&coasting.collect::<Vec<_>>(), h * h, weights, &forces);
                 x.iter().zip(drift).map(|(&x, drift)| x + drift).collect()
             };
             let times = block.clone().map(|i| step.time(tableau.c[i])).collect();
-            let stages =
-                Stages::second_order(times, &block.clone().map(origin).collect(), h, tableau.block(&block));
+            let a = block.clone().map(|i| self.a[i][block.clone()].to_vec()).collect();
+            let stages = stages_on_positions(
+                times,
+                &block.clone().map(origin).collect(),
+                h,
+                &a,
+                tableau.block(&block),
+            );
             let guess = guess(newton, &block, &forces);
             forces.extend(newton.solve(&stages, guess));
         }
@@ -91,8 +137,8 @@ impl<'a> Stepping<'a> {
         let (h, (_, v)) = (step.h, positions_and_velocities(step.y));
         let coasting: Vec<_> = v.iter().map(|&v| h * v).collect();
         interleave(
-            &self.plus(&coasting, h * h, &self.method.position, forces),
-            &self.plus(&zeros(v.len()), h, &self.method.stages.b, forces),
+            &self.plus(&coasting, h * h, &self.position, forces),
+            &self.plus(&zeros(v.len()), h, &self.velocity, forces),
         )
     }
 }
@@ -103,6 +149,8 @@ impl Stepper for Stepping<'_> {
     fn first_history(&self, ode: &Ode<'_>, t: Real, y: &[Real]) -> Vec<Real> {
         if self.method.mono_implicit {
             ode.forces(t, y).repeat(3)
+        } else if self.hands_on() {
+            ode.forces(t, y)
         } else {
             Predictor(&self.method.stages).first_history(ode)
         }
@@ -115,6 +163,13 @@ impl Stepper for Stepping<'_> {
                 block.clone().map(|i| old[i.min(2)].clone()).collect()
             });
             return Advance { increment: self.increment(step, &forces), history: forces[1..].concat() };
+        }
+        if self.hands_on() {
+            let forces = self.forces(newton, step, vec![step.history.to_vec()], |_, _, _| Grid::new());
+            return Advance {
+                increment: self.increment(step, &forces),
+                history: forces[forces.len() - 1].clone(),
+            };
         }
         let predictor = Predictor(&self.method.stages);
         let forces = self.forces(newton, step, Grid::new(), |newton, block, known| {

@@ -3,9 +3,10 @@
 
 use nalgebra::DMatrix;
 
+use super::noise::shaken;
 use crate::{
     base::numeric::{Complex, Polynomial, Wide, WideMatrix, complex_roots, narrow, wide},
-    method::{Coefficients, Nystrom, Tableau},
+    method::{Coefficients, Nystrom, Tableau, positions::Rule},
 };
 
 /// Terms of the series of log λ. Seven Gauss stages are the most whose leading error is among them.
@@ -17,6 +18,8 @@ pub(crate) struct Characteristic {
     pub by_power: Vec<Polynomial>,
     /// The order of the test equation, which is the number of roots that are 1 at z = 0.
     pub equation_order: usize,
+    /// Growth per step that counts as rounding.
+    pub slack: f64,
 }
 
 impl Characteristic {
@@ -53,6 +56,7 @@ impl Characteristic {
                 )
             }
             Coefficients::Nystrom(method) => (nystrom(method), 2),
+            Coefficients::Positions(method) => (positions(&method.rule), 2),
             Coefficients::Taylor(order) => {
                 let series = Polynomial::new(&[0.0, 1.0]).exp(order + 1);
                 (vec![&series * wide(-1.0), Polynomial::new(&[1.0])], 1)
@@ -70,16 +74,21 @@ impl Characteristic {
                 )
             }
         };
-        Self { by_power, equation_order }
+        // Beside a double root, the roots of a long recurrence are found less precisely.
+        let slack = if equation_order == 2 && by_power.len() > 3 { 1e-9 } else { 2e-13 };
+        Self { by_power, equation_order, slack: slack + 30.0 * coefficients.rounding() }
     }
 
     /// The same, without the terms that are zero but for the rounding of the coefficients. These
     /// would decide the behaviour at large z.
     pub(crate) fn cleaned(coefficients: &Coefficients) -> Self {
         let mut clean = Self::of(coefficients);
-        let shaken = shaken(coefficients).map(|coefficients| Self::of(&coefficients));
+        let shaken: Vec<_> = shaken(coefficients).iter().map(Self::of).collect();
         for (power, polynomial) in clean.by_power.iter_mut().enumerate() {
-            drop_noise(&mut polynomial.0, shaken.each_ref().map(|other| &other.by_power[power]));
+            drop_noise(
+                &mut polynomial.0,
+                &shaken.iter().map(|other| other.by_power[power].clone()).collect::<Vec<_>>(),
+            );
         }
         clean
     }
@@ -133,6 +142,36 @@ impl Characteristic {
             .fold(Polynomial::default(), |sum, term| (&(&sum * lambda) + term).cut(length))
     }
 
+    /// How many of the phase lag and its derivatives by ωh vanish at `v`, counted from the lag itself.
+    pub(super) fn vanishing_lags(&self, v: f64) -> usize {
+        const LENGTH: usize = 10;
+        let times = |a: &[Complex], b: &[Complex]| -> Vec<Complex> {
+            (0..LENGTH).map(|n| (0..=n).map(|k| a[k] * b[n - k]).sum()).collect()
+        };
+        let horner = |terms: &[Vec<Complex>], x: &[Complex]| {
+            terms.iter().rev().fold(vec![Complex::ZERO; LENGTH], |sum, term| {
+                times(&sum, x).iter().zip(term).map(|(a, b)| a + b).collect()
+            })
+        };
+        let series = |first: &[Complex]| [first, &vec![Complex::ZERO; LENGTH - first.len()]].concat();
+        // Everything is a series in the relative change of ωh.
+        let z = series(&[Complex::new(0.0, v); 2]);
+        let in_change = |p: &Polynomial| {
+            horner(&p.0.iter().map(|&term| series(&[narrow(term).into()])).collect::<Vec<_>>(), &z)
+        };
+        let chi: Vec<_> = self.by_power.iter().map(in_change).collect();
+        let (lag, loss) = self.errors_along(&[v])[0];
+        let mut root = series(&[Complex::from_polar(1.0 - loss, v - lag)]);
+        let slope: Complex = (1..chi.len()).map(|j| chi[j][0] * j as f64 * root[0].powi(j as i32 - 1)).sum();
+        let mut log = vec![Complex::new(0.0, v - lag)];
+        for n in 1..LENGTH {
+            root[n] = -horner(&chi, &root)[n] / slope;
+            let known: Complex = (1..n).map(|k| log[k] * root[n - k] * (k as f64 / n as f64)).sum();
+            log.push((root[n] - known) / root[0]);
+        }
+        log.iter().zip(&z).take_while(|(log, z)| (log.im - z.im).abs() < 1e-11).count()
+    }
+
     /// The series of log λ − z for the root that follows exp z.
     fn error_series(&self) -> Polynomial {
         let length = TERMS + self.equation_order;
@@ -161,22 +200,11 @@ pub(super) fn error_terms(coefficients: &Coefficients) -> Vec<f64> {
     }
     let series = |coefficients: &Coefficients| Characteristic::of(coefficients).error_series();
     let mut terms = series(coefficients).0;
-    drop_noise(&mut terms, shaken(coefficients).map(|other| series(&other)).each_ref());
+    drop_noise(&mut terms, &shaken(coefficients).iter().map(series).collect::<Vec<_>>());
     terms.into_iter().map(narrow).collect()
 }
 
-/// Copies whose weights differ by some hundred roundings. What they change beyond recognition is noise.
-fn shaken(coefficients: &Coefficients) -> [Coefficients; 3] {
-    [1.0, 2.3, 3.7].map(|seed: f64| {
-        let mut copy = coefficients.clone();
-        for (index, weight) in copy.weights_mut().into_iter().enumerate() {
-            *weight *= 1.0 + 2e-13 * (seed * (index as f64 + 1.0).powi(2)).sin();
-        }
-        copy
-    })
-}
-
-fn drop_noise(terms: &mut [Wide], shaken: [&Polynomial; 3]) {
+fn drop_noise(terms: &mut [Wide], shaken: &[Polynomial]) {
     for (degree, term) in terms.iter_mut().enumerate() {
         let noise = shaken.iter().map(|other| narrow(other.term(degree) - *term).abs()).fold(1e-28, f64::max);
         if narrow(*term).abs() <= noise {
@@ -192,6 +220,27 @@ fn transfer(a: &DMatrix<f64>, weights: &[f64], start: &[f64]) -> (Polynomial, Po
     let denominator = Polynomial::determinant(&a);
     let gain = &Polynomial::determinant(&(a - rank_one)) - &denominator;
     (denominator, gain)
+}
+
+fn in_z(in_square: Polynomial) -> Polynomial {
+    Polynomial(in_square.0.into_iter().flat_map(|term| [term, Wide::ZERO]).collect())
+}
+
+fn positions(rule: &Rule) -> Vec<Polynomial> {
+    match rule {
+        Rule::Hybrid(Tableau { a, b, c, .. }) => {
+            let ((denominator, level), (_, slope)) = (transfer(a, b, &vec![1.0; b.len()]), transfer(a, b, c));
+            let linear = &(&(&denominator * wide(-2.0)) - &level) - &slope;
+            vec![in_z(&denominator + &slope), in_z(linear), in_z(denominator)]
+        }
+        Rule::Linear { tau, beta, .. } => {
+            let rho = &Polynomial::new(tau) * &Polynomial::new(&[1.0, -2.0, 1.0]);
+            beta.iter()
+                .enumerate()
+                .map(|(j, &beta)| Polynomial(vec![rho.term(j), Wide::ZERO, wide(-beta)]))
+                .collect()
+        }
+    }
 }
 
 /// Q (λ² − λ tr M + det M) for the matrix M that advances (y, hv).
@@ -210,8 +259,5 @@ fn nystrom(method: &Nystrom) -> Vec<Polynomial> {
     };
     let (denominator, constant) = (Polynomial::determinant(&a), at(0.0));
     let linear = &(&denominator + &constant) - &at(-1.0);
-    let in_z = |in_square: Polynomial| {
-        Polynomial(in_square.0.into_iter().flat_map(|term| [term, Wide::ZERO]).collect())
-    };
     vec![in_z(constant), in_z(linear), in_z(denominator)]
 }

@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector, Matrix2, Vector2};
 use super::characteristic::Characteristic;
 use crate::{
     base::numeric::Complex,
-    method::{Coefficients, Tableau},
+    method::{Coefficients, Tableau, positions::Rule},
 };
 
 /// The angle of the exact over the computed amplitude, on y' = iωy + exp(iωₚt) or, for a Nyström
@@ -50,6 +50,15 @@ pub(super) fn phase_error(coefficients: &Coefficients, v: f64, forcing: f64) -> 
         }
         Coefficients::Numerov => {
             (12.0 * horner(&chi) / (mu * mu + 10.0 * mu + 1.0), (v * v - forcing * forcing).into())
+        }
+        Coefficients::Positions(method) => {
+            let driven = match &method.rule {
+                Rule::Hybrid(tableau) => monic / (mu * dot(&tableau.b, &stages(tableau, z * z, &force))),
+                Rule::Linear { beta, .. } => {
+                    horner(&chi) / horner(&beta.iter().map(Complex::from).collect::<Vec<_>>())
+                }
+            };
+            (driven, (v * v - forcing * forcing).into())
         }
         Coefficients::Nystrom(method) => {
             let update = |right: &dyn Fn(f64) -> Complex| {

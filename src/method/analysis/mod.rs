@@ -2,8 +2,10 @@
 
 mod characteristic;
 mod forced;
+mod noise;
 pub(crate) mod order;
 mod stability;
+mod structure;
 #[cfg(test)]
 mod tests;
 
@@ -60,6 +62,19 @@ pub struct Analysis {
     pub stages: usize,
     /// The order on nonlinear problems.
     pub order: usize,
+    /// For a user's fitted method, the order at frequencies above 0 if that is lower.
+    pub fitted_order: Option<usize>,
+    /// The decimal places of the coefficients, if they look rounded. The figures then hold only to those.
+    pub digits: Option<usize>,
+    /// For a user's method with stages, the first order condition that fails, and by how much.
+    pub failed_condition: Option<String>,
+    /// Whether the method is symplectic, as fitted. `None` if it builds on earlier steps.
+    pub symplectic: Option<bool>,
+    /// Whether a step backward has the same coefficients. `None` for a two-step Runge-Kutta method.
+    pub symmetric: Option<bool>,
+    /// For a method that has no phase lag at the frequency that it is fitted to, how many derivatives of
+    /// the lag vanish there too.
+    pub vanishing_derivatives: Option<usize>,
     /// The order of the stages, to which the order can fall on stiff problems.
     pub stage_order: Option<usize>,
     /// The phase lag, whose constant is c_φ.
@@ -92,7 +107,14 @@ impl Method {
         let dispersion = dispersion.unwrap_or(LeadingError { order: 16, constant: 0.0 });
         let characteristic = Characteristic::cleaned(&self.classical);
         let linear_order = dissipation.map_or(dispersion.order, |loss| loss.order.min(dispersion.order));
-        let (order, tree_constant) = order::nonlinear(&self.classical).unwrap_or((linear_order, None));
+        let verdict = order::verdict(&self.classical, order::HIGHEST);
+        let (order, tree_constant) =
+            verdict.as_ref().map_or((linear_order, None), |verdict| (verdict.order, verdict.tree_constant));
+        let rounding = self.classical.rounding();
+        // What fitting keeps, it keeps at any ωh. At this one the lag is well above rounding.
+        let v = (0.5 * self.fitting_limit()).min(1.0);
+        let fitted = self.coefficients([v, v]);
+        let vanishing = self.needs_frequency().then(|| Characteristic::of(&fitted).vanishing_lags(v));
         let length = linear_order + characteristic.equation_order + 1;
         let residual = characteristic.along(&Polynomial::new(&[0.0, 1.0]).exp(length), length);
         Analysis {
@@ -100,6 +122,14 @@ impl Method {
             family: self.family,
             stages: self.classical.stages().map_or(1, super::Tableau::stages),
             order,
+            fitted_order: self.fitted_order(order),
+            digits: (rounding > 0.0).then(|| -rounding.log10().round() as usize),
+            failed_condition: verdict
+                .and_then(|verdict| verdict.failure)
+                .filter(|_| self.family == Family::Custom),
+            symplectic: structure::is_symplectic(&self.classical),
+            symmetric: structure::is_symmetric(&fitted),
+            vanishing_derivatives: vanishing.and_then(|count| count.checked_sub(1)),
             stage_order: order::stage_order(&self.classical),
             dispersion,
             dissipation,
@@ -129,10 +159,47 @@ impl Method {
                 &analysis.characteristic,
                 leading_errors(&analysis.coefficients)[1].map(|loss| loss.constant),
             );
+            analysis.symplectic = structure::is_symplectic(&analysis.coefficients);
             analysis.tableau = Butcher::of(&analysis.coefficients);
             analysis.fitted_to = Some([if self.needs_band() { low } else { high }, high]);
         }
         Ok(analysis)
+    }
+
+    /// The order that closed forms leave of the `classical` one, if it is lower. A condition of order r
+    /// whose defect falls with the k-th power of v allows the order r − 1 + k, and k is even.
+    fn fitted_order(&self, classical: usize) -> Option<usize> {
+        let v = (0.25 * self.formulas.as_ref()?.reach).min(0.2);
+        let [coarse, fine] = [v, v / 2.0].map(|v| {
+            let fitted = self.coefficients([v, v]);
+            order::worst_defects(&fitted, classical).unwrap_or_else(|| {
+                let chi = Characteristic::of(&fitted);
+                let length = classical + chi.equation_order;
+                let residual = chi.along(&Polynomial::new(&[0.0, 1.0]).exp(length), length);
+                (chi.equation_order..length).map(|power| narrow(residual.term(power)).abs()).collect()
+            })
+        });
+        let visible = 1e-11 + 1e3 * self.classical.rounding();
+        let allowed =
+            |lower: usize| lower + 2 * ((coarse[lower] / fine[lower]).log2() / 2.0).round() as usize;
+        (0..classical)
+            .filter(|&lower| fine[lower] > visible)
+            .map(allowed)
+            .min()
+            .filter(|&order| order < classical)
+    }
+
+    /// Whether a method for y' = f, once it is fitted, is no longer exact for y' = 1.
+    #[cfg(feature = "cli")]
+    pub(crate) fn drifts_when_fitted(&self) -> bool {
+        let sum = |weights: &[f64]| weights.iter().sum::<f64>();
+        let fitted = self.coefficients([(0.9 * self.fitting_limit()).min(2.0); 2]);
+        let gap = match &fitted {
+            Coefficients::RungeKutta(tableau) => sum(&tableau.b) - 1.0,
+            Coefficients::Multistep(method) => sum(&method.beta) - sum(&method.tau),
+            _ => 0.0,
+        };
+        self.fitting.is_some() && gap.abs() > 1e-13 + 32.0 * fitted.rounding()
     }
 
     /// Whether undamped oscillations grow however small the step, in a method whose fit cannot undo that.
@@ -143,6 +210,7 @@ impl Method {
         }
         let chosen_by_user = self.family == Family::Custom || self.name.contains('(');
         (chosen_by_user || self.family == Family::Tsrk)
+            && self.fitting.is_none()
             && leading_errors(&self.classical)[1].is_some_and(|loss| loss.constant < 0.0)
     }
 }

@@ -2,9 +2,16 @@
 
 use nalgebra::DVector;
 
-use crate::method::{Coefficients, Nystrom, Tableau, TwoStep};
+use super::noise::shaken;
+use crate::{
+    base::text::with_digits,
+    method::{
+        Coefficients, Nystrom, Tableau, TwoStep,
+        positions::{Positions, Rule},
+    },
+};
 
-const HIGHEST: usize = 14;
+pub(super) const HIGHEST: usize = 14;
 /// Conditions are scaled to 1. Those that hold do so to about 1e-13; the closest miss among the
 /// named methods is 1e-6.
 const TOLERANCE: f64 = 1e-9;
@@ -17,6 +24,9 @@ pub(crate) struct Tree {
     /// The number of ways to number the nodes upwards from the root.
     pub labellings: f64,
     weights: DVector<f64>,
+    /// The factors of its elementary weight, as in ` c A(c)`, and what that weight is scaled by.
+    product: String,
+    density: f64,
 }
 
 /// What hangs from a root: its weight at each stage is cˢⁱᶻᵉ if the stages were exact.
@@ -25,6 +35,8 @@ struct Branch {
     size: usize,
     labellings: f64,
     factor: DVector<f64>,
+    product: String,
+    density: f64,
 }
 
 /// The size and the factor of the branch that a tree makes.
@@ -46,6 +58,8 @@ impl Forest<'_> {
             size: 1,
             labellings: 1.0,
             factor,
+            product: " c".into(),
+            density: 1.0,
         }));
         self
     }
@@ -65,6 +79,8 @@ impl Forest<'_> {
                 order: tree.order,
                 labellings: tree.labellings * branch.labellings * places / repeats,
                 weights: tree.weights.component_mul(&branch.factor),
+                product: tree.product.clone() + &branch.product,
+                density: tree.density * branch.density,
             };
             self.hang(larger, room - branch.size, (index, repeats), found);
         }
@@ -83,11 +99,20 @@ impl Iterator for Forest<'_> {
             order,
             labellings: 1.0,
             weights: DVector::repeat(self.stages, order as f64),
+            product: String::new(),
+            density: order as f64,
         };
         self.hang(root, order - 1, (0, 0.0), &mut trees);
         for tree in &trees {
             let (size, factor) = (self.graft)(tree);
+            let product = match tree.product.trim_start() {
+                "" if self.branches.is_empty() => " c".to_owned(),
+                "" => " A(1)".to_owned(),
+                inner => format!(" A({inner})"),
+            };
             self.branches.push(Branch {
+                product,
+                density: tree.density * if size > order { size as f64 } else { 1.0 },
                 label: tree.label.clone(),
                 size,
                 labellings: tree.labellings,
@@ -99,8 +124,9 @@ impl Iterator for Forest<'_> {
 }
 
 /// For each order in turn, each tree with the amount by which its condition fails.
-pub(crate) fn two_step_defects(method: &TwoStep) -> impl Iterator<Item = Vec<(Tree, f64)>> {
+pub(crate) fn two_step_defects(method: &TwoStep) -> impl Iterator<Item = Vec<(Tree, f64)>> + use<> {
     let Tableau { a, b, c, .. } = &method.stages;
+    let (a, theta) = (a.clone(), method.theta);
     let s = b.len();
     // The old step's stages, which start from the solution at −1, and then the new step's.
     let both = move |old: DVector<f64>, new: DVector<f64>| {
@@ -110,16 +136,16 @@ pub(crate) fn two_step_defects(method: &TwoStep) -> impl Iterator<Item = Vec<(Tr
     let graft = move |tree: &Tree| {
         (
             tree.order,
-            both((a * tree.weights.rows(0, s)).add_scalar(sign(tree.order)), a * tree.weights.rows(s, s)),
+            both((&a * tree.weights.rows(0, s)).add_scalar(sign(tree.order)), &a * tree.weights.rows(s, s)),
         )
     };
     let nodes = DVector::from_column_slice(c);
-    let time = ((&nodes - a.column_sum()).amax() > 1e-13).then(|| both(nodes.add_scalar(-1.0), nodes));
+    let time = (!method.stages.nodes_are_row_sums()).then(|| both(nodes.add_scalar(-1.0), nodes));
     let weights = both(DVector::from_column_slice(&method.old), DVector::from_column_slice(b));
     let forest =
         Forest { branches: Vec::new(), stages: 2 * s, order: 0, graft: Box::new(graft) }.with_time(time);
     forest.map(move |trees| {
-        let defect = |tree: &Tree| 1.0 - method.theta * sign(tree.order) - weights.dot(&tree.weights);
+        let defect = |tree: &Tree| 1.0 - theta * sign(tree.order) - weights.dot(&tree.weights);
         trees.into_iter().map(|tree| (defect(&tree), tree)).map(|(defect, tree)| (tree, defect)).collect()
     })
 }
@@ -133,49 +159,139 @@ pub(crate) fn two_step_order(method: &TwoStep) -> (usize, f64) {
     failure.map_or((HIGHEST, f64::NAN), |(order, worst)| (order, worst / (1.0 + method.theta).abs()))
 }
 
-fn nystrom_order(method: &Nystrom, most: usize) -> usize {
-    let Tableau { a, b, c, .. } = &method.stages;
-    let graft = |tree: &Tree| (tree.order + 1, a * &tree.weights * (tree.order as f64 + 1.0));
-    let forest = Forest { branches: Vec::new(), stages: b.len(), order: 0, graft: Box::new(graft) };
-    let tolerance = TOLERANCE * a.amax().max(1.0);
-    let fails = |weights: &[f64], tree: &Tree, factor: f64| {
-        (factor * tree.weights.dot(&DVector::from_column_slice(weights)) - 1.0).abs() > tolerance
-    };
-    // The position's conditions are needed to one order less than the velocity's.
-    let limit = |trees: Vec<Tree>| {
-        let velocity = trees.iter().find(|tree| fails(b, tree, 1.0)).map(|tree| tree.order - 1);
-        velocity.or(trees
-            .iter()
-            .find(|tree| fails(&method.position, tree, tree.order as f64 + 1.0))
-            .map(|tree| tree.order))
-    };
-    forest.with_time(Some(DVector::from_column_slice(c))).take(most).find_map(limit).unwrap_or(most)
+/// An order condition, scaled to 1.
+struct Condition {
+    /// The key of the weights that it binds.
+    key: &'static str,
+    tree: String,
+    defect: f64,
+    /// What the weighted sum should be.
+    target: f64,
 }
 
-/// The order and the tree constant of a method with stages. Without stages, the linear order is the order.
-pub(super) fn nonlinear(coefficients: &Coefficients) -> Option<(usize, Option<f64>)> {
-    let with_constant =
-        |(order, constant): (usize, f64)| (order, Some(constant).filter(|constant| constant.is_finite()));
-    match coefficients {
-        Coefficients::RungeKutta(tableau) => Some(with_constant(two_step_order(&without_history(tableau)))),
-        Coefficients::TwoStep(method) => Some(with_constant(two_step_order(method))),
-        Coefficients::Nystrom(method) => Some((nystrom_order(method, HIGHEST), None)),
-        Coefficients::Taylor(order) => Some((*order, None)),
-        Coefficients::Numerov | Coefficients::Multistep(_) => None,
-    }
-}
+type Orders<'a> = Box<dyn Iterator<Item = Vec<Condition>> + 'a>;
 
-/// The order of a one-step method if it is at most `most`, which keeps the forest small.
-pub(crate) fn up_to(coefficients: &Coefficients, most: usize) -> usize {
-    match coefficients {
+/// The conditions that each order adds, for a method with stages.
+fn conditions(coefficients: &Coefficients) -> Option<Orders<'_>> {
+    let first_order = |trees: Vec<(Tree, f64)>| {
+        let condition = |(tree, defect): (Tree, f64)| Condition {
+            key: "b",
+            target: tree.density.recip(),
+            tree: tree.product,
+            defect,
+        };
+        trees.into_iter().map(condition).collect()
+    };
+    let condition = |key, weights: &[f64], tree: &Tree, factor: f64, goal: f64| Condition {
+        key,
+        tree: tree.product.clone(),
+        defect: goal - factor * tree.weights.dot(&DVector::from_column_slice(weights)),
+        target: (factor * tree.density).recip(),
+    };
+    Some(match coefficients {
         Coefficients::RungeKutta(tableau) => {
-            let holds =
-                |defects: &Vec<(Tree, f64)>| defects.iter().all(|(_, defect)| defect.abs() <= TOLERANCE);
-            two_step_defects(&without_history(tableau)).take(most).take_while(holds).count()
+            Box::new(two_step_defects(&without_history(tableau)).map(first_order))
         }
-        Coefficients::Nystrom(method) => nystrom_order(method, most),
-        _ => nonlinear(coefficients).map_or(most, |(order, _)| order.min(most)),
+        Coefficients::TwoStep(method) => Box::new(two_step_defects(method).map(first_order)),
+        Coefficients::Nystrom(Nystrom { stages, position, .. }) => {
+            // The position's conditions are needed to one order less than the velocity's.
+            Box::new(second_order_forest(stages, false).scan(Vec::new(), move |lower, trees| {
+                let next =
+                    trees.iter().map(|tree| condition("b", position, tree, tree.order as f64 + 1.0, 1.0));
+                let own = trees.iter().map(|tree| condition("b_prime", &stages.b, tree, 1.0, 1.0));
+                Some(own.chain(std::mem::replace(lower, next.collect())).collect())
+            }))
+        }
+        // Coleman, IMA J. Numer. Anal. 23 (2003) 197-220.
+        Coefficients::Positions(Positions { rule: Rule::Hybrid(stages), .. }) => {
+            Box::new(second_order_forest(stages, true).map(move |trees| {
+                let of = |tree: &Tree| {
+                    condition("b", &stages.b, tree, tree.order as f64 + 1.0, (tree.order % 2 * 2) as f64)
+                };
+                trees.iter().map(of).collect()
+            }))
+        }
+        _ => return None,
+    })
+}
+
+/// The stages of a hybrid method also draw on the solution one step back.
+fn second_order_forest(tableau: &Tableau, is_hybrid: bool) -> Forest<'_> {
+    let nodes = DVector::from_column_slice(&tableau.c);
+    let back = &nodes * f64::from(u8::from(is_hybrid));
+    let graft = move |tree: &Tree| {
+        let size = tree.order + 1;
+        (size, &tableau.a * &tree.weights * size as f64 - &back * (-1f64).powi(size as i32))
+    };
+    Forest { branches: Vec::new(), stages: tableau.stages(), order: 0, graft: Box::new(graft) }
+        .with_time(Some(nodes))
+}
+
+/// What the order conditions say of a method.
+pub(super) struct Verdict {
+    pub order: usize,
+    /// The largest defect of the next order over 1 + θ, for a Runge-Kutta or two-step method.
+    pub tree_constant: Option<f64>,
+    /// The first condition that fails, in words.
+    pub failure: Option<String>,
+}
+
+/// `None` for a method without stages, whose linear order is its order.
+pub(super) fn verdict(coefficients: &Coefficients, most: usize) -> Option<Verdict> {
+    let verdict = Verdict { order: most, tree_constant: None, failure: None };
+    if let &Coefficients::Taylor(order) = coefficients {
+        return Some(Verdict { order, ..verdict });
     }
+    let (tolerance, scale) = match coefficients {
+        Coefficients::RungeKutta(_) => (TOLERANCE, Some(1.0)),
+        Coefficients::TwoStep(method) => (TOLERANCE, Some((1.0 + method.theta).abs())),
+        other => (TOLERANCE * other.stages()?.a.amax().max(1.0), None),
+    };
+    let copies = if coefficients.rounding() > 0.0 { shaken(coefficients) } else { Vec::new() };
+    let mut others: Vec<_> = copies.iter().filter_map(conditions).collect();
+    for (order, own) in conditions(coefficients)?.take(most).enumerate() {
+        let others: Vec<_> =
+            others.iter_mut().filter_map(Iterator::next).filter(|other| other.len() == own.len()).collect();
+        let fails = |&(index, condition): &(usize, &Condition)| {
+            let noise = others.iter().map(|other| (other[index].defect - condition.defect).abs());
+            condition.defect.abs() > noise.fold(tolerance, f64::max)
+        };
+        let worst = own.iter().map(|condition| condition.defect.abs()).fold(0.0, f64::max);
+        if let Some((_, condition)) = own.iter().enumerate().find(fails) {
+            let tree_constant = scale.map(|scale| worst / scale).filter(|constant| constant.is_finite());
+            return Some(Verdict {
+                order,
+                tree_constant,
+                failure: condition.in_words(coefficients, order + 1),
+            });
+        }
+    }
+    Some(verdict)
+}
+
+impl Condition {
+    fn in_words(&self, coefficients: &Coefficients, order: usize) -> Option<String> {
+        let Self { key, tree, defect, target } = self;
+        let (sum, miss) = (format!("sum({key}{tree})"), with_digits((defect * target).abs(), 3));
+        match coefficients {
+            Coefficients::TwoStep(_) => None,
+            Coefficients::Positions(_) => {
+                Some(format!("of order {order}, the one that begins {sum}, by {miss}"))
+            }
+            _ => Some(format!("of order {order}, {sum} = 1/{}, by {miss}", target.recip().round())),
+        }
+    }
+}
+
+/// The largest defect among the conditions that each order up to `most` adds, for a method with stages.
+pub(super) fn worst_defects(coefficients: &Coefficients, most: usize) -> Option<Vec<f64>> {
+    let worst = |own: Vec<Condition>| own.iter().map(|condition| condition.defect.abs()).fold(0.0, f64::max);
+    Some(conditions(coefficients)?.take(most).map(worst).collect())
+}
+
+/// The order of a method with stages if it is at most `most`, which keeps the forest small.
+pub(crate) fn up_to(coefficients: &Coefficients, most: usize) -> usize {
+    verdict(coefficients, most).map_or(most, |verdict| verdict.order.min(most))
 }
 
 fn without_history(tableau: &Tableau) -> TwoStep {
@@ -188,12 +304,14 @@ pub(super) fn stage_order(coefficients: &Coefficients) -> Option<usize> {
     let (tableau, integrations) = match coefficients {
         Coefficients::RungeKutta(stages) | Coefficients::TwoStep(TwoStep { stages, .. }) => (stages, 1),
         Coefficients::Nystrom(method) => (&method.stages, 2),
-        Coefficients::Numerov | Coefficients::Multistep(_) | Coefficients::Taylor(_) => return None,
+        _ => return None,
     };
+    let slack = 2.0 * tableau.rounding * tableau.stages() as f64;
     let powers = |k: usize| DVector::from_column_slice(&tableau.c).map(|c| c.powi(k as i32));
     let exact = |k: usize| {
         let divisor: usize = (k + 1..=k + integrations).product();
-        (&tableau.a * powers(k) * divisor as f64 - powers(k + integrations)).amax() <= TOLERANCE
+        (&tableau.a * powers(k) * divisor as f64 - powers(k + integrations)).amax()
+            <= TOLERANCE + slack * divisor as f64
     };
     Some((0..HIGHEST).take_while(|&k| exact(k)).count() + integrations - 1)
 }

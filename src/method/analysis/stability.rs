@@ -8,9 +8,6 @@ use crate::base::{
     text::with_digits,
 };
 
-/// Growth per step that counts as rounding.
-const SLACK: f64 = 2e-13;
-
 /// A method's linear stability, with z = hλ on y' = λy, or z² = (hλ)² on y'' = λ²y.
 #[derive(Debug, Clone, PartialEq, serde::Serialize)]
 #[non_exhaustive]
@@ -54,8 +51,11 @@ impl Stability {
         let radius_at_infinity = radius_at_infinity(chi);
         let parasitic = |v: f64| {
             let mut roots = chi.roots(Complex::new(0.0, v));
-            roots.sort_by(|a, b| (a - Complex::cis(v)).norm().total_cmp(&(b - Complex::cis(v)).norm()));
-            roots.iter().skip(1).all(|root| root.norm() <= 1.0 + SLACK)
+            for principal in [v, -v].map(Complex::cis).iter().take(chi.equation_order) {
+                roots.sort_by(|a, b| (b - principal).norm().total_cmp(&(a - principal).norm()));
+                roots.pop();
+            }
+            roots.iter().all(|root| root.norm() <= 1.0 + chi.slack)
         };
         Self {
             a_stable,
@@ -103,13 +103,13 @@ pub(super) fn is_stable(chi: &Characteristic, z: Complex) -> bool {
         // Roots lose half their digits where they meet on the circle; Schur's inequalities do not.
         [constant, linear, leading] => {
             let (r, s) = (-linear / leading, -constant / leading);
-            s.norm() <= 1.0 + SLACK
-                && r.norm() <= 2.0 + SLACK
-                && (r + s * r.conj()).norm() <= 1.0 - s.norm_sqr() + 8.0 * SLACK
+            s.norm() <= 1.0 + chi.slack
+                && r.norm() <= 2.0 + chi.slack
+                && (r + s * r.conj()).norm() <= 1.0 - s.norm_sqr() + 8.0 * chi.slack
         }
         ref terms => {
             terms[terms.len() - 1] != Complex::ZERO
-                && complex_roots(terms).iter().all(|root| root.norm() <= 1.0 + SLACK)
+                && complex_roots(terms).iter().all(|root| root.norm() <= 1.0 + chi.slack)
         }
     }
 }

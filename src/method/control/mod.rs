@@ -100,7 +100,7 @@ impl Method {
     }
     /// The largest ωh under step control, which keeps clear of the pole.
     pub(crate) fn controlled_reach(&self) -> f64 {
-        Rules::Standard.highest_nu().min(0.7 * self.fitting_limit())
+        Rules::Standard.highest_nu().min(0.7 * self.fitting_limit()).min(self.smooth_reach())
     }
 }
 

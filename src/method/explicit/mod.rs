@@ -1,13 +1,26 @@
 //! Explicit methods, which win where a problem is not stiff.
 
 mod pairs;
+pub(super) mod yardsticks;
 
 use std::ops::RangeInclusive;
 
 use self::pairs::Pair;
 use super::{Coefficients, Nystrom, Tableau};
 
-pub(super) const NAMES: [&str; 5] = ["rk4", "dopri5", "tsit5", "dop853", "rkn12"];
+pub(super) const NAMES: [&str; 11] = [
+    "rk4",
+    "dopri5",
+    "tsit5",
+    "dop853",
+    "rkn6",
+    "rkn12",
+    "verlet",
+    "blanes-moan4",
+    "blanes-moan6",
+    "quinlan-tremaine8",
+    "stormer-gautschi",
+];
 
 /// The orders of `taylor(p)`. Its steps are chosen from the last two terms, and past order 30 the
 /// terms cost more than the longer steps save.
@@ -63,6 +76,10 @@ pub(super) fn named(name: &str) -> Option<Coefficients> {
         "tsit5" => runge_kutta(pairs::TSIT5),
         "dop853" => runge_kutta(pairs::DOP853),
         "rkn12" => nystrom(pairs::RKN12),
+        "rkn6" => nystrom(yardsticks::RKN6),
+        "verlet" => yardsticks::verlet(),
+        "blanes-moan4" => yardsticks::blanes_moan4(),
+        "blanes-moan6" => yardsticks::blanes_moan6(),
         _ => return None,
     })
 }
