@@ -1,7 +1,8 @@
 //! Where a member's numbers are kept between dispatches. Each slot is one array over the members.
 
 use crate::{
-    method::control::Settings,
+    ir::Real,
+    method::{Coefficients, control::Settings},
     problem::{Problem, Status},
 };
 
@@ -82,6 +83,17 @@ impl Layout {
             row_slots,
         }
     }
+}
+
+/// A method's weights, in the order of [`Coefficients::weights_mut`]. `fitted` gives those that
+/// fitting changes, from their count among these and their place among all.
+pub(super) fn weights(problem: &Problem, fitted: impl Fn(usize, usize) -> Real) -> Vec<Real> {
+    let mut classical: Coefficients = problem.method.classical.clone();
+    let mut weights: Vec<Real> = classical.weights_mut().into_iter().map(|weight| (*weight).into()).collect();
+    for (index, place) in fitted_weights(problem).into_iter().enumerate() {
+        weights[place] = fitted(index, place);
+    }
+    weights
 }
 
 /// The places, among a method's weights, of those that fitting changes.

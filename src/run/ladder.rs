@@ -18,7 +18,7 @@ use crate::{
 /// Runs this far apart have nothing in common, and do not tell what tolerance would do.
 const SATURATED: f64 = 0.05;
 /// The cost, in runs, after which a member of a sweep that shows no sign of converging is given up.
-const BUDGET: f64 = 5.0;
+const BUDGET: f64 = 4.5;
 /// A state that was taken to be this many times larger than it is has had no control.
 const OVERSIZED: f64 = 100.0;
 

@@ -10,7 +10,7 @@ use crate::{
     base::numeric::{Chebyshev, narrow, wide},
     ir::{Passes, Real, bundle, label, repeat},
     kernel::{
-        layout::fitted_weights,
+        layout::weights,
         observe::dense::{DenseOutput, Span},
         ode::{Ode, combine, zeros},
         solve::{
@@ -65,22 +65,12 @@ impl<'a> Doubling<'a> {
 
     fn weights(&self, size: Real) -> Vec<Real> {
         let Control { problem, settings, target, .. } = self.control;
-        let mut weights: Vec<Real> = problem
-            .method
-            .classical
-            .clone()
-            .weights_mut()
-            .into_iter()
-            .map(|weight| (*weight).into())
-            .collect();
-        if let Some(table) = &self.table {
+        weights(problem, |_, place| {
             let share = settings.frequency * size * (1.0 / problem.method.controlled_reach());
-            for place in fitted_weights(problem) {
-                let series = table.series(place, target.precision.epsilon() / 2.0);
-                weights[place] = super::chebyshev(&series, share * share * 2.0 - 1.0);
-            }
-        }
-        weights
+            let series =
+                self.table.as_ref().map(|table| table.series(place, target.precision.epsilon() / 2.0));
+            super::chebyshev(&series.expect("a fitted method has its table"), share * share * 2.0 - 1.0)
+        })
     }
 
     /// The forces at the stages, and the increment.

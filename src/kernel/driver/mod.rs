@@ -6,7 +6,7 @@ mod controlled;
 use super::{
     Role, Target,
     control::{Control, Controller, controller},
-    layout::{FRESH, Layout, code, count, fitted_weights, real},
+    layout::{FRESH, Layout, code, count, real, weights},
     observe::Observing,
     ode::{Ode, zeros},
     step::{StepMatrix, Stepper, stepper},
@@ -77,17 +77,7 @@ pub(super) fn record(problem: &Problem, target: Target, role: Role, steps_a_pass
         let control = Control { problem, target, settings, length: stride.abs() };
         Stepping::Controlled(control, controller(control, rules))
     } else {
-        let mut weights: Vec<Real> = problem
-            .method
-            .classical
-            .clone()
-            .weights_mut()
-            .into_iter()
-            .map(|weight| (*weight).into())
-            .collect();
-        for (index, place) in fitted_weights(problem).into_iter().enumerate() {
-            weights[place] = Real::load(layout.settings + index);
-        }
+        let weights = weights(problem, |index, _| Real::load(layout.settings + index));
         let stepper = stepper(&problem.method, weights);
         let matrix = (role == Role::Matrix).then(|| StepMatrix::new(&*stepper, ode, target, stride));
         Stepping::Equal(stepper, matrix)

@@ -39,6 +39,7 @@ pub(crate) struct Sketch {
     keys: Vec<usize>,
     series: BTreeMap<(u64, Vec<u64>), (usize, Series)>,
     failures: u64,
+    inaccurate: u64,
 }
 
 impl Sketch {
@@ -57,6 +58,7 @@ impl Sketch {
             keys: Vec::new(),
             series: BTreeMap::new(),
             failures: 0,
+            inaccurate: 0,
         };
         let others: Vec<_> = (0..study.headings().len())
             .filter(|column| !sketch.columns.contains(column))
@@ -100,7 +102,10 @@ impl Sketch {
         let (kind, width) = (self.choice.kind, self.columns.len());
         for member in 0..table.len() {
             let (number, failed) = (table.members.start + member as u64, !table.status(member).is_complete());
+            // An inaccurate member is drawn, and marked as well.
+            let inaccurate = table.status(member) == crate::Status::Inaccurate;
             self.failures += u64::from(failed);
+            self.inaccurate += u64::from(inaccurate);
             let variant = number / self.study.ensemble().len();
             let group = match kind {
                 PlotKind::Trajectories if !self.is_drawn(number) => continue,
@@ -119,7 +124,7 @@ impl Sketch {
             let Some((_, series)) = self.series.get_mut(&key) else { continue };
             let last = self.columns.iter().map(|&column| table.at_end[column][member]);
             let is_input = |column: usize| !table.study.headings()[column].content.is_by_row();
-            if failed {
+            if failed || inaccurate {
                 // Its place among the inputs is known. Its results are good only as the end of a trajectory.
                 series.failed.extend(last.clone().zip(&self.columns).map(|(value, &column)| {
                     if kind == PlotKind::Trajectories
@@ -302,7 +307,9 @@ impl Sketch {
             .enumerate()
             .filter(|(_, series)| !series.name.is_empty() && color.is_none() && all.len() as u64 <= CURVES);
         let mut legend: Vec<_> = named.map(|(index, series)| (series.name.clone(), style(index))).collect();
-        legend.extend((self.failures > 0).then(|| (format!("{} failed", self.failures), Style::FAILURE)));
+        for (count, what) in [(self.failures, "failed"), (self.inaccurate, "inaccurate")] {
+            legend.extend((count > 0).then(|| (format!("{count} {what}"), Style::FAILURE)));
+        }
         let members = self.members.end - self.members.start;
         let last =
             rows.last().and_then(|row| row.first()).map(|panel| panel.color.as_ref().unwrap_or(&panel.y));

@@ -211,7 +211,8 @@ impl Canvas {
                 let place = |&[x, y]: &[f64; 2]| {
                     let [x, y] = shares(x, y);
                     let y = if style.mark == Mark::Crosses {
-                        if y.is_finite() { y.clamp(lowest, 1.0) } else { lowest }
+                        // At the foot of a plot of errors, a failure would look like the best run.
+                        if y.is_finite() { y.clamp(lowest, 1.0) } else { 1.0 - lowest }
                     } else {
                         y
                     };
