@@ -181,6 +181,10 @@ fn named(args: &Methods) -> Result<Vec<Method>> {
             None => methods.push(name.parse()?),
         }
     }
+    if methods.iter().any(Method::is_automatic) {
+        return Err(Error::input("`auto` is no single method, so it has no analysis")
+            .help("the summary of a run names the methods that it chose"));
+    }
     Ok(methods)
 }
 
