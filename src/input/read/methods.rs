@@ -29,6 +29,7 @@ pub(super) fn read(root: &Section<'_>, scope: &Scope) -> Result<Vec<Method>> {
 }
 
 /// The parameters of a file that need not be a whole study. Those that are no constants count as swept.
+#[cfg(feature = "cli")]
 pub(super) fn constants(root: &Section<'_>) -> Result<Scope> {
     let (mut scope, mut pending) = (Scope::default(), root.entries("parameters")?);
     loop {
