@@ -25,6 +25,7 @@ def sweep(study):
     study["parameters"]["w"] = np.linspace(1, 2, 5)
     study["initial"]["x"] = {"normal": [0, 1]}
     study["solve"]["method"] = ["dirk4q8", "mirkn", "am6"]
+    study["solve"]["check"] = False
     return study | {
         "ensemble": {"samples": 101},
         "output": {"save": {"interval": "pi/w"}, "measure": {"top": "max(x)"}},

@@ -276,7 +276,8 @@ def test_stored_files_open_and_are_what_a_run_gives(name, tolerance):
             assert key in ["version", "device"] or (found == expected).all(), key
         elif name != "control" or not key.startswith(("steps", "rejected")):
             assert found.dtype == expected.dtype, key
-            close(found, expected, tolerance)
+            # The release fitted a wave without a constant, which its mean over part of a period spoilt.
+            close(found, expected, 0.05 if key in ("response", "lag") else tolerance)
 
     result = inphase.run(str(STORED / f"{name}.toml"), "reference")
     with np.load(STORED / f"{name}.npz", allow_pickle=False) as arrays:

@@ -49,7 +49,10 @@ pub(crate) struct Scope {
     pub(super) mentions: Vec<Mention>,
     /// The values of the placeholders that are the same for all members.
     pub(super) constants: Arc<FxHashMap<String, f64>>,
-    /// Answers of [`Self::fixed`], which start from those for symbols.
+    /// The parameters that are the same for all members. A value enters the arena only if an index
+    /// needs it, or each new value would make a new kernel.
+    values: FxHashMap<Expr, f64>,
+    /// Answers of [`Self::fixed`].
     fixed: FxHashMap<Expr, Option<Expr>>,
     /// Parts of formulas expanded so far.
     pub(super) work: usize,
@@ -93,7 +96,8 @@ impl Scope {
     pub(super) fn define_parameter(&mut self, name: &str, place: usize, value: Option<f64>) -> Expr {
         let meaning = self.exprs.symbol(Symbol::Parameter(place as u32));
         self.define(name, meaning);
-        self.fixed.insert(meaning, value.map(|value| self.exprs.number(value)));
+        self.values.extend(value.map(|value| (meaning, value)));
+        self.fixed.remove(&meaning);
         meaning
     }
 
@@ -130,6 +134,7 @@ impl Scope {
                 !matches!(term, Term::Symbol(_)) && term.operands().all(|operand| known[&operand].is_some());
             let value =
                 is_fixed.then(|| self.exprs.rebuild(term, |operand| known[&operand].unwrap_or(operand)));
+            let value = value.or_else(|| self.values.get(&expr).map(|&value| self.exprs.number(value)));
             self.fixed.entry(expr).or_insert(value);
         }
         self.exprs.constant(self.fixed[&root]?)
