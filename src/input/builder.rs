@@ -244,6 +244,8 @@ impl StudyBuilder {
         stop_when => "solve"."stop_when";
         /// The time at which measurements begin.
         after => "output"."after";
+        /// `true` adds the columns `evaluations`, `jacobians` and `factorisations`.
+        work => "output"."work";
         /// The number of draws of the random values.
         samples => "ensemble"."samples";
         /// The seed of the random values, 0 by default.

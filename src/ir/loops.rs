@@ -1,9 +1,10 @@
 //! Loops and skipped code, over bundles of values.
 
 use super::{
-    Bundle, Kind, Mask, Op, Passes,
+    Bundle, Kind, Mask, Op, Passes, Real,
     builder::{close_loop, innermost_loop, intern, node, open_loop},
     schedule::Recorded,
+    tally,
 };
 
 /// Runs `body` on the state until it no longer asks for another pass.
@@ -18,6 +19,22 @@ pub(crate) fn repeat_if<T: Bundle>(
     first: T,
     body: impl FnOnce(T) -> (T, Mask),
 ) -> T {
+    let nothing = tally::nothing();
+    if nothing.is_empty() {
+        return record(guard, passes, first, body);
+    }
+    let (last, (sums, _)) =
+        record(guard, passes, (first, (nothing.clone(), guard)), |(state, (sums, asked))| {
+            let ((next, again), counts) = tally::pass(|| body(state));
+            let sums: Vec<Real> =
+                sums.into_iter().zip(asked.select(counts, nothing)).map(|(sum, own)| sum + own).collect();
+            ((next, (sums, asked & again)), again)
+        });
+    tally::include(&sums);
+    last
+}
+
+fn record<T: Bundle>(guard: Mask, passes: Passes, first: T, body: impl FnOnce(T) -> (T, Mask)) -> T {
     let of = open_loop();
     let mut index = 0..;
     let variables =

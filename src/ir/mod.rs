@@ -11,6 +11,7 @@ mod number;
 mod operator;
 mod program;
 mod schedule;
+pub(crate) mod tally;
 mod value;
 
 pub(crate) use self::{

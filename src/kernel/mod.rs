@@ -8,6 +8,7 @@ mod observe;
 mod ode;
 mod solve;
 mod step;
+mod work;
 
 use self::ode::Structure;
 use crate::{
@@ -46,7 +47,9 @@ impl Role {
         let (system, is_one_step) =
             (&problem.system, problem.method.starting_steps() == 0 && problem.control.is_none());
         let is_small = system.states() <= step::StepMatrix::STATES;
-        if is_one_step && is_small && system.model.is_linear_autonomous(&system.exprs) {
+        // Counts of work are those of the method, which the matrix would stand in for.
+        let may_stand_in = is_one_step && is_small && !problem.observers().counts_work;
+        if may_stand_in && system.model.is_linear_autonomous(&system.exprs) {
             Self::Matrix
         } else {
             Self::Fast

@@ -3,9 +3,9 @@
 pub(super) use super::evaluate::At;
 use super::evaluate::evaluate;
 use crate::{
-    ir::{Binary, Mask, Real, Unary},
+    ir::{Binary, Mask, Real, Unary, tally},
     model::{Expr, Symbol, Term},
-    problem::System,
+    problem::{Cost, System},
 };
 
 /// Which states Newton's method must solve for.
@@ -85,12 +85,29 @@ impl Ode<'_> {
         self.structure.driven.iter().map(|&state| all[state]).collect()
     }
 
-    /// The rates of the driven states.
+    /// The rates of the driven states, as an evaluation that the method is charged with.
     pub(super) fn forces(&self, t: Real, y: &[Real]) -> Vec<Real> {
+        self.charge(1, t, y);
+        self.observed_forces(t, y)
+    }
+
+    /// Counts so many evaluations at one point.
+    pub(super) fn charge(&self, evaluations: usize, t: Real, y: &[Real]) {
+        tally::count(Cost::Evaluations as usize, evaluations, || (t, y.to_vec()));
+    }
+
+    /// The same where only observers would use them, so that they are no part of the method's work.
+    pub(super) fn observed_forces(&self, t: Real, y: &[Real]) -> Vec<Real> {
         self.evaluate(&self.driven(&self.system.model.rates), At::new(t, y))
     }
 
+    /// The rates of all states, for observers.
     pub(super) fn rates(&self, t: Real, y: &[Real]) -> Vec<Real> {
+        self.slopes(y, &self.observed_forces(t, y))
+    }
+
+    /// The rates of all states, for the method.
+    pub(super) fn charged_rates(&self, t: Real, y: &[Real]) -> Vec<Real> {
         self.slopes(y, &self.forces(t, y))
     }
 
@@ -104,7 +121,9 @@ impl Ode<'_> {
 
     /// The derivatives of each force by all states.
     pub(super) fn jacobian(&self, t: Real, y: &[Real]) -> Vec<Vec<Real>> {
-        self.evaluate(&self.jacobian_exprs(), At::new(t, y)).chunks(y.len()).map(<[Real]>::to_vec).collect()
+        let entries = self.evaluate(&self.jacobian_exprs(), At::new(t, y));
+        tally::count(Cost::Jacobians as usize, 1, || entries.clone());
+        entries.chunks(y.len()).map(<[Real]>::to_vec).collect()
     }
 
     /// The same, with zero for an entry that is not finite: Newton's method can do without it.

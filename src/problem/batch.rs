@@ -1,6 +1,6 @@
 //! What goes into a back end and what comes out, for a range of members.
 
-use std::sync::Arc;
+use std::{ops::Range, sync::Arc};
 
 use super::Status;
 use crate::{Error, Result, base::limits, method::control::Settings};
@@ -257,6 +257,16 @@ impl Outcome {
         self.accumulators.row_mut(member).copy_from_slice(other.accumulators.row(place));
         if let Some(saved) = other.saved.get_mut(place) {
             self.saved[member] = std::mem::take(saved);
+        }
+    }
+
+    /// Gives `member` and the one at `place` in another outcome the sum of their `counts`, so that the
+    /// work of both runs stays with whichever is kept.
+    pub(crate) fn pool(&mut self, member: usize, other: &mut Self, place: usize, counts: Range<usize>) {
+        let (own, other) = (self.accumulators.row_mut(member), other.accumulators.row_mut(place));
+        for count in counts {
+            own[count] += other[count];
+            other[count] = own[count];
         }
     }
 

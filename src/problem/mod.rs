@@ -1,6 +1,7 @@
 //! What a back end is asked to integrate and to observe, and what it answers.
 
 mod batch;
+mod cost;
 mod horizon;
 mod observers;
 mod status;
@@ -12,6 +13,7 @@ use xxhash_rust::xxh3::Xxh3;
 pub use self::status::Status;
 pub(crate) use self::{
     batch::{Batch, Outcome, Place, Rows, Run, Saved, Saves},
+    cost::Cost,
     horizon::Horizon,
     observers::{Crossings, Nonlinearity, Observer, Observers, Phase, Signal, Stop},
 };
@@ -155,6 +157,7 @@ impl Problem {
             stop: None,
             sized: Vec::new(),
             turning: None,
+            counts_work: false,
         };
         if self.observing { &self.system.observers } else { &NONE }
     }

@@ -3,6 +3,7 @@
 //! Back ends only update the accumulators. Their first values and the results that follow from them
 //! are the host's work, in f64.
 
+use super::cost::Cost;
 use crate::{
     Result,
     model::{Expr, Exprs, Model, Symbol},
@@ -104,7 +105,7 @@ pub(crate) struct Stop {
 
 /// The accumulators are those of the observers, then the largest error (+∞ after one that was not
 /// finite), then the phase error in turns, which need be only good enough to count whole turns,
-/// and the turns that a step is expected to add to it, then the largest sizes.
+/// and the turns that a step is expected to add to it, then the largest sizes, then the counts of work.
 #[derive(Debug, Clone, Default, Hash)]
 pub(crate) struct Observers {
     pub measuring: Vec<Observer>,
@@ -116,6 +117,8 @@ pub(crate) struct Observers {
     pub sized: Vec<Expr>,
     /// Under step control, how fast the angles in the watched expressions turn, all together.
     pub turning: Option<Expr>,
+    /// Whether each [`Cost`] is counted.
+    pub counts_work: bool,
 }
 
 impl Observers {
@@ -138,8 +141,13 @@ impl Observers {
         first..first + self.sized.len()
     }
 
+    pub(crate) fn work_accumulators(&self) -> std::ops::Range<usize> {
+        let first = self.size_accumulators().end;
+        first..first + if self.counts_work { Cost::ACCUMULATORS } else { 0 }
+    }
+
     pub(crate) fn accumulators(&self) -> usize {
-        self.size_accumulators().end
+        self.work_accumulators().end
     }
 
     pub(crate) fn coarseness_accumulator(&self) -> Option<usize> {

@@ -77,6 +77,7 @@ pub(super) fn table(
                     Content::AmplitudeError => known(amplitude),
                     Content::Steps => place.steps.into(),
                     Content::Rejected => place.rejected.into(),
+                    Content::Work(cost) => cost.read(&accumulators[measurements.work.clone()]),
                     Content::Status => f64::from(status as u8),
                 });
             }

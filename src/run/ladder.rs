@@ -209,7 +209,7 @@ impl<'a> Ladder<'a> {
         let part = self.part(&members, |descent| descent.next);
         let (mut found, routes) = self.solver.solve(&part, |place| self.outset(members[place]))?;
         let is_first = self.best.ends.is_empty();
-        let resampled = if is_first { None } else { self.resample(&members, &found)? };
+        let mut resampled = if is_first { None } else { self.resample(&members, &found)? };
         let mut comparer = Comparer::default();
         for (place, &member) in members.iter().enumerate() {
             let new = Report::of(&found, place, self.measurements);
@@ -232,6 +232,11 @@ impl<'a> Ladder<'a> {
             }
             self.descents[member] = descent;
             self.open.extend(again.then_some(member));
+            if !is_first {
+                let work = || self.measurements.work.clone();
+                resampled.iter_mut().for_each(|again| self.best.pool(member, again, place, work()));
+                self.best.pool(member, &mut found, place, work());
+            }
             if keep && !is_first {
                 self.best.take_over(member, &mut found, place);
             }

@@ -132,10 +132,10 @@ impl Solver<'_> {
             }
             let saves = self.choice.first.saving != Saving::EndOnly;
             let outcome = outcome.get_or_insert_with(|| Outcome::unstarted(batch, saves));
-            members
-                .iter()
-                .enumerate()
-                .for_each(|(place, &member)| outcome.take_over(member, &mut found, place));
+            for (place, &member) in members.iter().enumerate() {
+                outcome.pool(member, &mut found, place, self.choice.first.observers().work_accumulators());
+                outcome.take_over(member, &mut found, place);
+            }
         }
         Ok((outcome.unwrap_or_default(), races.iter().map(|race| race.route).collect()))
     }

@@ -1,7 +1,7 @@
 //! The columns of a study's results.
 
 use super::{measure::Measurements, plan::Plan};
-use crate::problem::Saving;
+use crate::problem::{Cost, Saving};
 
 /// Arrays of a `.npz` file that describe the run.
 pub(crate) const PROVENANCE: [&str; 6] =
@@ -25,6 +25,7 @@ pub(crate) enum Content {
     ErrorEstimate,
     Steps,
     Rejected,
+    Work(Cost),
     Status,
 }
 
@@ -41,7 +42,7 @@ impl Content {
     }
 
     pub(crate) fn is_integer(self) -> bool {
-        matches!(self, Self::Member | Self::Steps | Self::Rejected)
+        matches!(self, Self::Member | Self::Steps | Self::Rejected | Self::Work(_))
     }
 }
 
@@ -95,6 +96,9 @@ impl Columns {
         add(plan.has_accuracy(), "error_estimate", Content::ErrorEstimate);
         add(true, "steps", Content::Steps);
         add(controlled, "rejected", Content::Rejected);
+        Cost::ALL
+            .iter()
+            .for_each(|&cost| add(!measurements.work.is_empty(), cost.name(), Content::Work(cost)));
         add(true, "status", Content::Status);
 
         let mut seen: rustc_hash::FxHashSet<_> = PROVENANCE.map(str::to_owned).into_iter().collect();

@@ -40,6 +40,8 @@ pub(crate) struct Measurements {
     pub readings: Vec<Measurement>,
     /// Where sizes are kept, their accumulators, and that of each reading's expression.
     pub sizes: Range<usize>,
+    /// The accumulators of the counts of work.
+    pub work: Range<usize>,
     size_of_reading: Vec<usize>,
     sized: Evaluator,
     /// For each reading its final expression or its frequency.
@@ -81,6 +83,7 @@ impl Measurements {
             }),
             stop: observers.stop.as_ref().map(|stop| Evaluator::new(exprs, &[stop.margin.value])),
             measuring: observers.measuring.iter().flat_map(Observer::first_accumulators).collect(),
+            work: observers.work_accumulators(),
         }
     }
 
@@ -95,7 +98,14 @@ impl Measurements {
             .map(|[phase, _]| if phase.is_nan() { 0.0 } else { phase / TAU });
         let sizes =
             self.sized.run(start, work).iter().map(|value| if value.is_finite() { value.abs() } else { 0.0 });
-        self.measuring.iter().copied().chain(error).chain(turns).chain(turns.map(|_| 0.0)).chain(sizes)
+        self.measuring
+            .iter()
+            .copied()
+            .chain(error)
+            .chain(turns)
+            .chain(turns.map(|_| 0.0))
+            .chain(sizes)
+            .chain(self.work.clone().map(|_| 0.0))
     }
 
     /// How far apart two values of a reading are, in the measure of `accuracy`. The `accumulators` hold sizes.

@@ -1,6 +1,9 @@
 //! A member's equations, and full Newton on stage equations.
 
-use std::cell::RefCell;
+use std::{
+    cell::{Cell, RefCell},
+    rc::Rc,
+};
 
 use nalgebra::{DMatrix, DVector};
 
@@ -8,7 +11,7 @@ use crate::{
     Precision,
     base::numeric::mean_eigenvalue,
     model::{Evaluator, Point, Series, Symbol},
-    problem::{Problem, Status},
+    problem::{Cost, Problem, Status},
 };
 
 pub(super) type Vector = DVector<f64>;
@@ -48,15 +51,30 @@ pub(super) struct Equations<'a> {
     pub parameters: &'a [f64],
     second_order: bool,
     work: RefCell<Vec<f64>>,
+    /// The count of each [`Cost`].
+    spent: Rc<[Cell<u64>; Cost::ALL.len()]>,
 }
 
 impl<'a> Equations<'a> {
     pub(super) fn new(programs: &'a Programs, parameters: &'a [f64]) -> Self {
-        Self { programs, parameters, second_order: false, work: RefCell::default() }
+        Self { programs, parameters, second_order: false, work: RefCell::default(), spent: Rc::default() }
     }
 
     pub(super) fn on_positions(&self) -> Self {
-        Self { second_order: true, ..Self::new(self.programs, self.parameters) }
+        Self { second_order: true, spent: self.spent.clone(), ..Self::new(self.programs, self.parameters) }
+    }
+
+    pub(super) fn charge(&self, cost: Cost, amount: usize) {
+        self.spent[cost as usize].update(|count| count + amount as u64);
+    }
+
+    /// Writes the counts to their accumulators, of which there are none unless work is counted.
+    pub(super) fn report_work(&self, accumulators: &mut [f64]) {
+        accumulators
+            .iter_mut()
+            .step_by(2)
+            .zip(&*self.spent)
+            .for_each(|(low, count)| *low += count.get() as f64);
     }
 
     pub(super) fn point<'p>(&'p self, t: f64, y: &'p Vector) -> Point<'p> {
@@ -85,11 +103,18 @@ impl<'a> Equations<'a> {
     }
 
     pub(super) fn f(&self, t: f64, y: &Vector) -> Vector {
+        self.charge(Cost::Evaluations, 1);
+        self.observed(t, y)
+    }
+
+    /// The same where only observers would use it, so that it is no part of the method's work.
+    pub(super) fn observed(&self, t: f64, y: &Vector) -> Vector {
         self.evaluate(&self.programs.rates, t, y, y, |all| Vector::from_fn(y.len(), |i, _| all[self.row(i)]))
     }
 
     /// With zero for an entry that is not finite.
     pub(super) fn jacobian(&self, t: f64, y: &Vector) -> DMatrix<f64> {
+        self.charge(Cost::Jacobians, 1);
         let (n, stride) = (y.len(), 1 + usize::from(self.second_order));
         self.evaluate(&self.programs.jacobian, t, y, y, |all| {
             DMatrix::from_fn(n, n, |i, j| finite_or_zero(all[(self.row(i) * n + j) * stride]))
@@ -146,6 +171,7 @@ impl<'a> Equations<'a> {
                 k = (&k + &anchor) / 2.0;
                 continue;
             }
+            self.charge(Cost::Factorisations, 1);
             let factors = matrix.lu();
             if factors.determinant().abs().max(factors.u().diagonal().amin()) <= 4.0 * f64::EPSILON {
                 return Err(Status::Singular);

@@ -52,6 +52,7 @@ impl Engine for Reference {
         let integrate = |index: usize| {
             let mut member = Member::new(problem, &programs, &observing, batch, index, monitor);
             let status = member.run.ended.map_or_else(|| member.integrate(estimate), Ok)?;
+            member.ode.report_work(&mut member.accumulators[problem.observers().work_accumulators()]);
             monitor.member_done();
             Ok((status, member.place, member.y, member.accumulators, member.saved))
         };

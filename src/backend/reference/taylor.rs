@@ -4,7 +4,7 @@ use super::{
     Stepper,
     equations::{Equations, Vector},
 };
-use crate::problem::Status;
+use crate::problem::{Cost, Status};
 
 pub(super) struct Taylor {
     pub order: usize,
@@ -12,6 +12,7 @@ pub(super) struct Taylor {
 
 impl Taylor {
     pub(super) fn series(&self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector) -> Vec<Vec<f64>> {
+        ode.charge(Cost::Evaluations, self.order);
         let [fixed, seeds] = ode.programs.given.each_ref().map(|program| program.values(ode.point(t, y)));
         ode.programs.series.expand((t, h), y.as_slice(), [&fixed, &seeds], self.order)
     }

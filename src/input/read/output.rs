@@ -18,7 +18,7 @@ use crate::{
     },
 };
 
-pub(super) const OUTPUT_KEYS: [&str; 3] = ["save", "measure", "after"];
+pub(super) const OUTPUT_KEYS: [&str; 4] = ["save", "measure", "after", "work"];
 const MEASURES: [&str; 8] = ["final", "min", "max", "mean", "rms", "period", "amplitude", "phase"];
 
 pub(super) fn save_rule(output: &Section<'_>, inputs: &mut Scope) -> Result<SaveRule> {
@@ -69,7 +69,7 @@ pub(super) fn observers(
     stepping: Stepping,
     scope: &mut Scope,
 ) -> Result<(Observers, Measurements)> {
-    let mut observers = Observers::default();
+    let mut observers = Observers { counts_work: counts_work(output)?, ..Observers::default() };
     let mut readings = Vec::new();
     for field in output.entries("measure")? {
         super::check_heading(field, "a measurement")?;
@@ -109,6 +109,10 @@ pub(super) fn observers(
     observers.guard(&mut scope.exprs, model, stepping != Stepping::Equal)?;
     let measurements = Measurements::new(&scope.exprs, &observers, readings, amplitude);
     Ok((observers, measurements))
+}
+
+fn counts_work(output: &Section<'_>) -> Result<bool> {
+    output.get("work").map_or(Ok(false), Field::flag)
 }
 
 /// An exact value, which would be no check if it used the computed states.

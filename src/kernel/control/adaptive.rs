@@ -35,7 +35,7 @@ pub(super) struct Adaptive<'a> {
 
 impl Controller for Adaptive<'_> {
     fn begin(&self, ode: &Ode<'_>, t: Real, y: &[Real]) -> (Real, Vec<Real>) {
-        let size = first_size(self.control.settings, self.control.length, y, &ode.rates(t, y));
+        let size = first_size(self.control.settings, self.control.length, y, &ode.charged_rates(t, y));
         (size, [vec![Real::zero()], self.estimator.first_history(ode, t, y)].concat())
     }
 

@@ -40,7 +40,8 @@ impl Estimator for Pair<'_> {
 
         label("the error estimate");
         let end = moved(step.y, &increment);
-        let last = ode.rates(step.time(1.0), &end);
+        let weighs_end = self.0.embedded[0].len() > self.0.stages();
+        let last = if weighs_end { Ode::charged_rates } else { Ode::rates }(ode, step.time(1.0), &end);
         slopes.push(last.clone());
         let weights = settings.weights(step.y, &end);
         let square = |embedded: &Vec<f64>| {
@@ -84,7 +85,7 @@ impl NystromPair<'_> {
             let trend = forces[2].iter().zip(&forces[1]).map(|(&later, &now)| (later - now) / h);
             (forces[1].clone(), forces[1].iter().copied().chain(trend).collect())
         } else {
-            (ode.forces(step.time(1.0), &end), Vec::new())
+            (ode.observed_forces(step.time(1.0), &end), Vec::new())
         };
         (Advance { increment, history }, gaps, [ode.slopes(step.y, &old[0]), ode.slopes(&end, &last)])
     }

@@ -26,12 +26,16 @@ impl Taylor<'_> {
 
 impl Controller for Taylor<'_> {
     fn begin(&self, ode: &Ode<'_>, t: Real, y: &[Real]) -> (Real, Vec<Real>) {
-        (first_size(self.control.settings, self.control.length, y, &ode.rates(t, y)), Self::seeds(ode, t, y))
+        (
+            first_size(self.control.settings, self.control.length, y, &ode.charged_rates(t, y)),
+            Self::seeds(ode, t, y),
+        )
     }
 
     fn attempt(&self, newton: &mut Newton<'_>, step: Step<'_>, position: Position) -> Attempt {
         let (ode, offered) = (newton.ode, step.h.abs());
         label("the series");
+        ode.charge(self.order, step.time(0.0), step.y);
         let fixed = ode.evaluate(&ode.system.series.fixed, At::new(Real::zero(), &[]));
         let series =
             ode.system.series.expand((step.time(0.0), step.h), step.y, [&fixed, step.history], self.order);
@@ -41,7 +45,7 @@ impl Controller for Taylor<'_> {
         let fraction = size / offered;
         let (increment, slope) = plan.at(fraction);
         let (t, end) = (step.time(fraction), moved(step.y, &increment));
-        let rates = ode.rates(t, &end);
+        let rates = ode.charged_rates(t, &end);
         let (sound, next_size) = plan.judge(step.h, fraction, &slope, &rates);
         let advance = Advance { increment, history: Vec::new() };
         let is_finite = advance.is_finite();

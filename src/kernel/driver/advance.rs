@@ -8,6 +8,7 @@ use crate::{
         ode::all_finite,
         solve::newton::{Convergence, Effort, Newton},
         step::{Advance, Step, StepMatrix, Stepper, Time},
+        work::Bill,
     },
     problem::{Saving, Status},
 };
@@ -20,12 +21,18 @@ impl Driver<'_> {
     /// The member after a step or an attempt, and whether the step went as this kernel can take it.
     pub(super) fn step(&self, member: Member, active: Mask) -> (Member, Mask) {
         label("a step begins");
-        match &self.stepping {
+        let (before, attempts) = (member.accumulators.clone(), (member.steps, member.rejected));
+        let ((mut member, went_well), bill) = Bill::of(self.problem.observers(), || match &self.stepping {
             Stepping::Equal(stepper, matrix) => self.equal_step(&**stepper, matrix.as_ref(), member, active),
             Stepping::Controlled(control, controller) => {
                 self.controlled_step(control, &**controller, member, active)
             }
-        }
+        });
+        let first = if self.role.starts() { 0 } else { self.problem.method.starting_steps() };
+        bill.charge(&before, &mut member.accumulators, active, || {
+            attempts.0.equals(first) & attempts.1.equals(0)
+        });
+        (member, went_well)
     }
 
     fn equal_step(

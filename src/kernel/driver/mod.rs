@@ -11,6 +11,7 @@ use super::{
     ode::{Ode, zeros},
     step::{StepMatrix, Stepper, stepper},
     structure,
+    work::Bill,
 };
 use crate::{
     Precision,
@@ -103,14 +104,15 @@ impl Driver<'_> {
     fn load(&self) -> Member {
         let (layout, zero) = (self.layout, Count::from(0));
         let y: Vec<_> = (layout.y..layout.accumulators).map(Real::load).collect();
-        let accumulators: Vec<_> = (layout.accumulators..layout.private).map(Real::load).collect();
-        let (size, history) = match &self.stepping {
+        let mut accumulators: Vec<_> = (layout.accumulators..layout.private).map(Real::load).collect();
+        let ((size, history), bill) = Bill::of(self.problem.observers(), || match &self.stepping {
             Stepping::Equal(stepper, _) => (None, stepper.first_history(self.ode, self.start, &y)),
             Stepping::Controlled(_, controller) => {
                 let (size, history) = controller.begin(self.ode, self.start, &y);
                 (Some(size), history)
             }
-        };
+        });
+        bill.charge(&accumulators.clone(), &mut accumulators, true.into(), || true.into());
         let fresh = Member {
             state: self.own_state(),
             steps: zero,

@@ -285,6 +285,7 @@ impl Observing<'_> {
             .into_iter()
             .zip(&accumulators[self.observers.size_accumulators()]);
         let sizes = sizes.map(|(value, &largest)| value.abs().above(largest).select(value.abs(), largest));
-        error.into_iter().chain(phase.into_iter().flatten()).chain(sizes).collect()
+        let work = accumulators[self.observers.work_accumulators()].iter().copied();
+        error.into_iter().chain(phase.into_iter().flatten()).chain(sizes).chain(work).collect()
     }
 }

@@ -5,7 +5,8 @@ use std::ops::{Add, Mul, Sub};
 
 use crate::{
     base::numeric::Complex,
-    ir::{Mask, Real, bundle},
+    ir::{Mask, Real, bundle, tally},
+    problem::Cost,
 };
 
 #[derive(Debug, Clone, Copy)]
@@ -77,6 +78,7 @@ pub(crate) struct Lu {
 
 impl Lu {
     pub(crate) fn new(mut rows: Vec<Vec<Entry>>, pivoting: bool) -> Self {
+        tally::count(Cost::Factorisations as usize, 1, || rows.clone());
         let n = rows.len();
         let (mut inverses, mut swaps) = (Vec::new(), vec![Vec::new(); n]);
         for k in 0..n {

@@ -57,6 +57,7 @@ impl Multistep {
 }
 
 fn rates(ode: &Ode<'_>, t: Real, y: &[Real]) -> Vec<Real> {
+    ode.charge(1, t, y);
     ode.evaluate(&ode.system.model.rates, At::new(t, y))
 }
 

@@ -21,6 +21,7 @@ impl Stepper for Taylor {
     fn step(&self, newton: &mut Newton<'_>, step: Step<'_>) -> Advance {
         label("the series");
         let (ode, t) = (newton.ode, step.time(0.0));
+        ode.charge(self.order, t, step.y);
         let series = &ode.system.series;
         let [fixed, seeds] =
             [&series.fixed, &series.seeds].map(|exprs| ode.evaluate(exprs, At::new(t, step.y)));

@@ -98,7 +98,7 @@ impl NystromPair {
         let increment = increment(&method.position, &method.stages.b, h, y, &k);
         let slope = |end: usize, y: &Vector| match method.mono_implicit {
             true => interleave(&positions_and_velocities(y).1, &k[end]),
-            false => ode.f(t + end as f64 * h, y),
+            false => ode.observed(t + end as f64 * h, y),
         };
         let slopes = [slope(0, y), slope(1, &(y + &increment))];
         self.tried = (h, k);
@@ -144,7 +144,7 @@ impl Doubling<'_> {
             }
             _ => unreachable!("a one-step method has stages"),
         };
-        let slopes = inner.unwrap_or_else(|| [ode.f(t, y), ode.f(t + h, &(y + &increment))]);
+        let slopes = inner.unwrap_or_else(|| [ode.observed(t, y), ode.observed(t + h, &(y + &increment))]);
         Ok((increment, slopes))
     }
 }

@@ -132,7 +132,7 @@ impl Controller for (Control<'_>, Taylor) {
         let (sound, next_size) = plan.judge(h, size / h.abs(), &slopes, rates.as_slice());
         let is_finite = is_finite(&increment);
         Attempt {
-            accepted: (sound && is_finite).then(|| (increment, [ode.f(t, y), rates])),
+            accepted: (sound && is_finite).then(|| (increment, [ode.observed(t, y), rates])),
             size,
             is_finite,
             next_size,
