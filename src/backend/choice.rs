@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::{
-    Adapter, Engine,
+    Adapter, Engine, Monitor, Sizing,
     cpu::{self, Cpu},
     dispatch::Dispatcher,
     gpu,
@@ -14,9 +14,9 @@ use super::{
 };
 use crate::{
     Error, Precision, Result,
-    base::{limits, text::listing},
+    base::{limits, text::listing, threads::with_pool},
     kernel::{Kernel, Role, Target},
-    problem::Problem,
+    problem::{Batch, Outcome, Problem},
 };
 
 /// What computes the steps.
@@ -184,6 +184,7 @@ fn best_adapter(wanted: Option<&str>, precision: Precision) -> Result<&'static A
     Err(match (matching().next(), wanted) {
         (Some(adapter), _) if precision == Precision::F64 => Error::input(format!("{adapter} has no f64"))
             .help("the precision df32 runs on it, with 14 digits; the `cpu` back end has f64"),
+        (Some(_), _) if let Err(error) = gpu::check_process() => error,
         (Some(adapter), _) => Error::input(format!("{adapter} fails the self-test of {precision}"))
             .help("the `cpu` back end has f64 and f32"),
         (None, Some(wanted)) if gpu::adapters().next().is_some() => {
@@ -206,7 +207,7 @@ fn df32_hint(precision: Precision, chosen: Option<&Adapter>) -> Option<String> {
 
 fn reference(notes: Vec<String>) -> Chosen {
     Chosen {
-        engine: Arc::new(Reference),
+        engine: pooled(Arc::new(Reference)),
         backend: Backend::Reference,
         device: "CPU (plain f64)".into(),
         notes,
@@ -226,14 +227,29 @@ fn on_cpu(precision: Precision, notes: Vec<String>) -> Result<Chosen> {
                 .help("its f64 is faster and more accurate"));
         }
     };
-    Ok(Chosen { engine, backend: Backend::Cpu, device: cpu::description(), notes })
+    Ok(Chosen { engine: pooled(engine), backend: Backend::Cpu, device: cpu::description(), notes })
 }
 
 fn on_gpu(adapter: &Adapter, precision: Precision, notes: Vec<String>) -> Result<Chosen> {
     Ok(Chosen {
-        engine: gpu::engine(adapter, precision)?,
+        engine: pooled(gpu::engine(adapter, precision)?),
         backend: Backend::Gpu,
         device: adapter.to_string(),
         notes,
     })
+}
+
+/// The same engine, safe after a fork.
+fn pooled(engine: Arc<dyn Engine>) -> Arc<dyn Engine> {
+    struct Pooled(Arc<dyn Engine>);
+    impl Engine for Pooled {
+        fn sizing(&self, problem: &Problem, monitor: &Monitor) -> Result<Sizing> {
+            with_pool(|| self.0.sizing(problem, monitor))
+        }
+
+        fn run(&self, problem: &Problem, batch: &Batch, monitor: &Monitor) -> Result<Outcome> {
+            with_pool(|| self.0.run(problem, batch, monitor))
+        }
+    }
+    Arc::new(Pooled(engine))
 }

@@ -8,3 +8,4 @@ pub(crate) mod limits;
 pub(crate) mod numeric;
 pub(crate) mod precision;
 pub(crate) mod text;
+pub(crate) mod threads;

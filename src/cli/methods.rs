@@ -202,8 +202,9 @@ pub(super) fn methods(args: &Methods) -> Result<Exit> {
     } else {
         named
     };
-    let reports =
-        methods.par_iter().map(|method| Report::new(method, band, &args.at)).collect::<Result<Vec<_>>>()?;
+    let reports = crate::base::threads::with_pool(|| {
+        methods.par_iter().map(|method| Report::new(method, band, &args.at)).collect::<Result<Vec<_>>>()
+    })?;
     if let Some(path) = &args.plot {
         let drawn = reports
             .iter()

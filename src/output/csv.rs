@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use rayon::prelude::*;
 
-use crate::{Status, Study, Table, study::columns::Content};
+use crate::{Status, Study, Table, base::threads::with_pool, study::columns::Content};
 
 /// Rows that one thread formats at a time.
 const CHUNK: usize = 2048;
@@ -46,11 +46,7 @@ pub(crate) fn write_rows(table: &Table, out: &mut impl Write) -> io::Result<()> 
     };
     let starts: Vec<_> = (0..table.row_count()).step_by(CHUNK).collect();
     starts.chunks(64).try_for_each(|starts| {
-        starts
-            .par_iter()
-            .copied()
-            .map(format)
-            .collect::<Vec<_>>()
+        with_pool(|| starts.par_iter().copied().map(format).collect::<Vec<_>>())
             .iter()
             .try_for_each(|text| out.write_all(text))
     })

@@ -11,7 +11,7 @@ use super::{
     device::{Device, is_software},
     self_test,
 };
-use crate::{Error, Precision, Result};
+use crate::{Error, Precision, Result, base::threads::Owner};
 
 /// A GPU, or a software stand-in for one, as one graphics API offers it.
 pub struct Adapter {
@@ -28,6 +28,16 @@ pub(crate) fn adapters() -> impl Iterator<Item = &'static Adapter> {
         .iter()
         .zip([Backends::PRIMARY, Backends::GL])
         .flat_map(|(found, backends)| found.get_or_init(|| enumerate(backends)))
+}
+
+/// A driver's threads and handles stay with the process that loaded it.
+pub(crate) fn check_process() -> Result<()> {
+    static DRIVERS: Owner = Owner::new();
+    if DRIVERS.is_this_process() {
+        return Ok(());
+    }
+    Err(Error::run("a process that was forked after its parent loaded the GPU drivers cannot use them")
+        .help("start the processes with multiprocessing.get_context(\"spawn\"), or use the `cpu` back end"))
 }
 
 /// Mesa looks for a Wayland display, and libwayland complains on a machine that has no place for one.
@@ -51,6 +61,9 @@ fn silence_wayland() {
 }
 
 fn enumerate(backends: Backends) -> Vec<Adapter> {
+    if check_process().is_err() {
+        return Vec::new();
+    }
     #[cfg(target_os = "linux")]
     silence_wayland();
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
@@ -130,6 +143,7 @@ impl Adapter {
 
     /// The open device, or a new one if that was lost.
     pub(super) fn device(&self) -> Result<Arc<Device>> {
+        check_process()?;
         let mut kept = self.device.lock().unwrap_or_else(PoisonError::into_inner);
         match &*kept {
             Some(device) if !device.is_lost() => Ok(device.clone()),

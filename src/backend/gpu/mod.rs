@@ -13,7 +13,7 @@ mod wgsl;
 
 use std::sync::{Arc, PoisonError};
 
-pub(crate) use self::adapter::adapters;
+pub(crate) use self::adapter::{adapters, check_process};
 pub use self::{adapter::Adapter, shader::Shader};
 use self::{
     compute::{Gpu, has_few_registers},

@@ -5,6 +5,8 @@ use std::fmt::Write;
 
 use base64::Engine;
 use rayon::prelude::*;
+
+use crate::base::threads::with_pool;
 use resvg::tiny_skia::{IntSize, Pixmap};
 
 use super::{
@@ -271,7 +273,7 @@ impl Canvas {
             );
             color.map_or([0; 4], |[red, green, blue]| [red, green, blue, 255])
         };
-        self.image(frame, (0..width * height).into_par_iter().map(pixel).collect());
+        self.image(frame, with_pool(|| (0..width * height).into_par_iter().map(pixel).collect()));
     }
 
     fn splat(&mut self, frame: Frame, radius: f64, dots: impl Iterator<Item = ([f64; 2], Color)>) {
