@@ -47,6 +47,7 @@ fn every_spelling_gives_the_clean_files_values() {
         "run,w,x\n1,1.5,-0.25\n2,2,0.125\n",
         "\"w\" \"x\"\n\"1\" 1.5 -0.25\n\"2\" 2 0.125\n",
         "\"w\",\"x\"\n\"1,5\",\"-0,25\"\n\"2\",\"0,125\"\n",
+        "W,X\n1.5,-0.25\n2,0.125\n",
         " w , x \n +1.5 , -.25 \n 2. , 0.125 \n",
     ] {
         check(text.as_bytes(), "");
@@ -66,8 +67,9 @@ fn every_spelling_gives_the_clean_files_values() {
 #[test]
 fn what_is_wrong_or_ambiguous_gets_its_row_its_column_and_its_cause() {
     for (text, parts) in [
-        ("w,X\n1,2\n", &["column 2", "`X`", "did you mean `x`"][..]),
-        ("W,x\n0,2\n1,2\n", &["column 1", "`W`"]),
+        ("w,xx\n1,2\n", &["column 2", "`xx`", "did you mean `x`"][..]),
+        ("w,x,W\n0,2,1\n", &["column 3", "`W`"]),
+        ("w,gain\n1,2\n2,NA\n3,NA\n", &["column 2", "`gain`"]),
         ("omega,x\n0.5,2\n1,2\n", &["column 1", "`omega`"]),
         ("w,x\n1,2\n3,\n", &["row 3, column 2", "missing"]),
         ("w,x\n1,2\n#N/A,4\n", &["row 3, column 1", "not a number"]),
@@ -89,6 +91,36 @@ fn what_is_wrong_or_ambiguous_gets_its_row_its_column_and_its_cause() {
         run(b"w,x\n1,2\n,\n3,4\n", "").unwrap().summary().notes.concat().contains("empty rows were skipped")
     );
     assert!(run(b",w\n0,1\n", "").unwrap().summary().notes.concat().contains("taken for an index"));
+}
+
+#[test]
+fn what_is_left_out_or_not_converted_is_read_with_a_warning() {
+    for (text, options, warning) in [
+        ("w,x,Remarks\n1.5,-0.25,\n2,0.125,large x\n", "", "column 3 (`Remarks`)"),
+        (
+            "Name,w,By,Date,Note,Site,x\nfirst,1.5,Al,2024-01-02,low w,,-0.25\nnext,2,Bo,2024-01-03,7,,0.125\n",
+            "",
+            "column 1 (`Name`)",
+        ),
+        ("w [Hz],x [%]\n1.5,-0.25\n2,0.125\n", "", "units are not converted"),
+        ("W (rad/s);x(0) (m)\n1,5;-0,25\n2;0,125\n", "", "units are not converted"),
+        ("# w [Hz]  x [m]\n1.5 -0.25\n2 0.125\n", "", "units are not converted"),
+        ("w,x\n[Hz],[m]\n1.5,-0.25\n2,0.125\n", "", "row 2 was taken for units"),
+        ("w,x\n,\n1.5,-0.25\n2,0.125\n", "", "1 in all from row 2"),
+        ("w,x\n1.5,-0.25\n2,0.125\n,\n", "", "1 in all from row 4"),
+        (",\n1.5,-0.25\n2,0.125\n", "columns = ['w', 'x']", "1 in all from row 1"),
+        ("lost,lost\n1.5,-0.25\n2,0.125\n", "columns = ['w', 'x']", "row 1 was taken for a title"),
+    ] {
+        check(text.as_bytes(), options);
+        let notes = run(text.as_bytes(), options).unwrap().summary().notes.concat();
+        assert!(notes.contains(warning), "{text}: {notes}");
+    }
+    let notes = |text: &[u8]| run(text, "").unwrap().summary().notes.concat();
+    assert!(notes(b"w\n1\n\n3\n").contains("1 in all from row 3"));
+    assert!(!notes(b"w\n1\n3\n\n").contains("empty rows"));
+    for first in ["NA,NA", "#N/A,#N/A", "null,", ",NA", "NA,NA\n# again"] {
+        refused(run(format!("{first}\n1,2\n").as_bytes(), "columns = ['w', 'x']"), &["row 1, column 1"]);
+    }
 }
 
 pub fn npy(descr: &str, fortran: bool, shape: &str, data: &[u8]) -> Vec<u8> {

@@ -299,8 +299,12 @@ fn read_table(
     let table = if field.key == "file" {
         table::read(&builder.folder.join(field.text()?), &wanted, notes)
     } else {
-        let column = |column: Field<'_>| Ok((column.key.to_owned(), numbers(column, &mut Scope::default())?));
-        table::from_columns(&field.fields()?.into_iter().map(column).collect::<Result<Vec<_>>>()?, &wanted)
+        let column = |column: Field<'_>| table::Column {
+            heading: column.key.to_owned(),
+            has_text: matches!(&column.value.data, Data::List(items) if items.iter().any(|item| matches!(item.data, Data::Text(_)))),
+            values: numbers(column, &mut Scope::default()),
+        };
+        table::from_columns(field.fields()?.into_iter().map(column).collect(), &wanted, notes)
     };
     table.map(Some).map_err(|error| error.at(field.value.span.clone()))
 }
@@ -419,6 +423,12 @@ pub(super) fn numbers(field: Field<'_>, scope: &mut Scope) -> Result<Arc<[f64]>>
 }
 
 fn variation(field: Field<'_>, scope: &mut Scope) -> Result<Variation> {
+    if matches!(&field.value.data, Data::List(items) if items.iter().any(|item| matches!(item.data, Data::List(_) | Data::Numbers(_))))
+    {
+        let error = field
+            .error(format!("a sweep of `{}` takes numbers, not a list of lists or a 2-D array", field.key));
+        return Err(error.help("to give each member a row of values, put the columns in `members` under [ensemble]; two sweeps make their grid by themselves"));
+    }
     if field.is_list() {
         return Ok(Variation::Sweep(Sweep::List(numbers(field, scope)?)));
     }

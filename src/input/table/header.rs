@@ -8,6 +8,7 @@ use encoding_rs::{
 
 use super::{
     Wanted,
+    heading::{self, Fit, is_index},
     lines::{Line, SEPARATORS, cells},
     number,
 };
@@ -47,7 +48,7 @@ fn as_header(line: &Line, wanted: &Wanted) -> (usize, Vec<String>, u8) {
             .trim_start()
             .strip_prefix(['#', '%'])
             .map_or(text, |rest| rest.trim_start_matches(['#', ' ']));
-        let headings: Vec<String> = cells(text, separator).into_iter().take(1000).map(Into::into).collect();
+        let headings = headings(text, separator);
         (
             headings
                 .iter()
@@ -66,13 +67,38 @@ fn as_header(line: &Line, wanted: &Wanted) -> (usize, Vec<String>, u8) {
     readings.min_by_key(rank).unwrap_or_default()
 }
 
-/// Whether this is how a program heads the numbers of its rows.
-pub(super) fn is_index(heading: &str, is_first: bool) -> bool {
-    heading.is_empty() && is_first || heading.starts_with("Unnamed: ") || heading == "index"
+/// Spaces part the cells, but not a name from its unit.
+fn headings(text: &str, separator: u8) -> Vec<String> {
+    let mut headings: Vec<String> = Vec::new();
+    for cell in cells(text, separator).into_iter().take(1000) {
+        match headings.last_mut() {
+            Some(name) if separator == b' ' && heading::is_unit(&cell) => *name += &format!(" {cell}"),
+            _ => headings.push(cell.into()),
+        }
+    }
+    headings
 }
 
-pub(super) fn find(file: &str, lines: &[Line], wanted: &Wanted) -> Result<Header> {
-    let named = by_name(file, lines, wanted);
+/// Whether it starts with a number or with the mark of a missing one, as no title or header does.
+fn starts_with_value(line: &Line, separator: u8) -> bool {
+    let is_value = |cell: &str| number::parse(cell).is_some() || number::is_missing(cell);
+    !line.is_comment()
+        && cells(&line.text(), separator)
+            .iter()
+            .find(|cell| !cell.is_empty())
+            .is_none_or(|cell| is_value(cell))
+}
+
+/// A row with a bad value is no title, so the rows may begin before the first good one.
+fn rows_before(lines: &[Line], separator: u8, width: usize) -> usize {
+    let is_row =
+        |line: &Line| starts_with_value(line, separator) && cells(&line.text(), separator).len() <= width;
+    let run = lines.iter().rev().take_while(|line| line.is_comment() || is_row(line));
+    run.enumerate().filter(|(_, line)| !line.is_comment()).last().map_or(0, |(back, _)| back + 1)
+}
+
+pub(super) fn find(file: &str, lines: &[Line], wanted: &Wanted, notes: &mut Vec<String>) -> Result<Header> {
+    let named = by_name(file, lines, wanted, notes);
     let has_all = |header: &Header| {
         wanted
             .known
@@ -100,17 +126,9 @@ fn by_place(file: &str, lines: &[Line], wanted: &Wanted) -> Result<Header> {
     let readings = SEPARATORS.into_iter().filter_map(reading);
     let (separator, width) =
         readings.min_by_key(|&(_, width)| width < wanted.known.len()).unwrap_or((b',', 1));
-    let split = |line: &Line| -> Vec<String> {
-        cells(line.text().trim_start_matches(['#', '%']), separator).into_iter().map(Into::into).collect()
-    };
-    // A row with a bad value is no title.
-    let is_data = |line: &Line| {
-        let cells = split(line);
-        !line.is_comment()
-            && cells.len() <= width
-            && cells.first().is_some_and(|cell| number::parse(cell).is_some())
-    };
-    first_row -= lines[..first_row].iter().rev().take_while(|line| is_data(line)).count();
+    let split =
+        |line: &Line| -> Vec<String> { headings(line.text().trim_start_matches(['#', '%']), separator) };
+    first_row -= rows_before(&lines[..first_row], separator, width);
     let heads = |mut cells: Vec<String>| {
         // R heads no index, and quotes it.
         if cells.len() + 1 == width && text.starts_with('"') && width > wanted.known.len() {
@@ -145,7 +163,7 @@ fn picking_help(wanted: &Wanted) -> String {
     )
 }
 
-fn by_name(file: &str, lines: &[Line], wanted: &Wanted) -> Result<Header> {
+fn by_name(file: &str, lines: &[Line], wanted: &Wanted, notes: &mut Vec<String>) -> Result<Header> {
     let numbers_from = lines.iter().position(is_row_of_numbers).unwrap_or(lines.len());
     // A title may mention a name too, so the line with the most known and the fewest other cells wins.
     let candidates = lines[..numbers_from]
@@ -153,10 +171,17 @@ fn by_name(file: &str, lines: &[Line], wanted: &Wanted) -> Result<Header> {
         .enumerate()
         .map(|(place, line)| (place, line.is_comment(), as_header(line, wanted)));
     let best = candidates.min_by_key(|(place, comment, (known, headings, _))| {
+        let is_exact = |text: &&String| matches!(heading::read(text, &wanted.known), Some((_, Fit::Exact)));
+        // A remark in a row of values may mention a name.
+        let has_number = |&separator: &u8| {
+            separator != b' '
+                && cells(&lines[*place].text(), separator).iter().any(|cell| number::parse(cell).is_some())
+        };
         (
             *known == 0,
+            SEPARATORS.iter().any(has_number),
             headings.len().saturating_sub(2 * known),
-            Reverse(*known),
+            Reverse((*known, headings.iter().filter(is_exact).count())),
             *comment,
             if *comment || *known == 0 { lines.len() - place } else { *place },
         )
@@ -171,6 +196,7 @@ fn by_name(file: &str, lines: &[Line], wanted: &Wanted) -> Result<Header> {
     };
 
     if let Some(columns) = &wanted.columns {
+        let header = best.as_ref().filter(|(_, _, (known, ..))| *known > 0).map(|(place, ..)| *place);
         if let Some((_, _, (known, headings, _))) = best.filter(|(_, comment, (known, headings, _))| {
             *known == headings.len() || !comment && 2 * known >= headings.len()
         }) && known > 0
@@ -190,6 +216,16 @@ fn by_name(file: &str, lines: &[Line], wanted: &Wanted) -> Result<Header> {
             .position(|line| !line.is_comment() && numeric_share(line) >= 0.5)
             .unwrap_or(lines.len());
         let separator = separator_for(first_row, columns.len(), b';').unwrap_or(b',');
+        let first_row = first_row - rows_before(&lines[..first_row], separator, columns.len());
+        // Text that has the shape of a row may be one.
+        let is_doubtful = |&(place, line): &(usize, &Line)| {
+            Some(place) != header
+                && !line.is_comment()
+                && cells(&line.text(), separator).len() == columns.len()
+        };
+        notes.extend(lines[..first_row].iter().enumerate().filter(is_doubtful).map(|(_, line)| {
+            format!("{file}: row {} was taken for a title or a header and is not used", line.number)
+        }));
         return Ok(Header { headings: columns.clone(), separator, first_row });
     }
 
@@ -207,7 +243,14 @@ fn by_name(file: &str, lines: &[Line], wanted: &Wanted) -> Result<Header> {
     if let Some(line) = lines[..place].iter().find(|line| !line.is_comment() && numeric_share(line) > 0.5) {
         return Err(Error::input(format!("{file}, row {}: there are values before the header", line.number)));
     }
-    let first_row = first_row_after(place + 1);
+    let mut first_row = first_row_after(place + 1);
+    if let Some(line) = lines.get(first_row)
+        && cells(&line.text(), separator).iter().all(|cell| cell.is_empty() || heading::is_unit(cell))
+        && line.text().contains(['[', '('])
+    {
+        notes.push(format!("{file}: row {} was taken for units, which are not converted", line.number));
+        first_row = first_row_after(first_row + 1);
+    }
     // numpy.savetxt writes the header as it is given, whatever it puts between the numbers.
     let own = (commented && headings.len() > 1)
         .then(|| separator_for(first_row, headings.len(), separator))

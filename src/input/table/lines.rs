@@ -17,9 +17,26 @@ const LONGEST: usize = 1 << 20;
 pub(super) struct Line {
     /// Counted from 1, as a spreadsheet counts rows.
     pub number: u64,
-    /// Whether a row of separators alone came before it, as pandas writes one of NaN.
-    pub follows_empty_cells: bool,
+    /// The blank rows just before it.
+    pub gap: Gap,
     bytes: Vec<u8>,
+}
+
+/// Blank rows, each of which may have been a member.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Gap {
+    /// The number of the first.
+    pub first: u64,
+    pub rows: u64,
+    /// Whether one has separators, as a row of NaN from pandas does.
+    pub has_cells: bool,
+}
+
+impl Gap {
+    pub(super) fn add(&mut self, later: Self) {
+        let first = if self.rows == 0 { later.first } else { self.first };
+        *self = Self { first, rows: self.rows + later.rows, has_cells: self.has_cells || later.has_cells };
+    }
 }
 
 impl Line {
@@ -66,6 +83,8 @@ pub(super) struct Lines {
     reader: Box<dyn BufRead>,
     count: u64,
     after_return: bool,
+    /// The blank rows since the last line that was given out.
+    pub gap: Gap,
 }
 
 impl Lines {
@@ -80,6 +99,7 @@ impl Lines {
             reader: Box::new(BufReader::with_capacity(1 << 16, decoded)),
             count: 0,
             after_return: false,
+            gap: Gap::default(),
         })
     }
 
@@ -142,13 +162,13 @@ impl Iterator for Lines {
     type Item = io::Result<Line>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let mut follows_empty_cells = false;
         loop {
             match self.line().transpose()? {
                 Ok(line) if line.is_blank() => {
-                    follows_empty_cells |= line.bytes.iter().any(|byte| b",;\t".contains(byte))
+                    let has_cells = line.bytes.iter().any(|byte| b",;\t".contains(byte));
+                    self.gap.add(Gap { first: line.number, rows: 1, has_cells });
                 }
-                line => return Some(line.map(|line| Line { follows_empty_cells, ..line })),
+                line => return Some(line.map(|line| Line { gap: std::mem::take(&mut self.gap), ..line })),
             }
         }
     }

@@ -1,6 +1,7 @@
 //! Reading a table of members or of samples from a file or from lists. It is checked and converted once.
 
 mod header;
+mod heading;
 mod lines;
 mod npy;
 mod number;
@@ -13,9 +14,10 @@ use std::{
     sync::Arc,
 };
 
-use super::read::state_named;
+use self::heading::Fit;
 use crate::{
     Error, Result,
+    base::text::listing,
     study::members::{Filling, MemberTable},
 };
 
@@ -43,13 +45,7 @@ pub(super) struct Wanted {
 impl Wanted {
     /// The parameter or state that a heading names.
     fn meaning(&self, heading: &str) -> Option<&str> {
-        // Western code pages have a micro sign where Unicode has the letter mu.
-        let name = state_named(heading);
-        let find =
-            |same: &dyn Fn(&str) -> bool| self.known.iter().map(String::as_str).find(|known| same(known));
-        find(&|known| known == name).or_else(|| {
-            find(&|known| name.contains(['µ', 'μ']) && known.replace('µ', "μ") == name.replace('µ', "μ"))
-        })
+        heading::read(heading, &self.known).map(|(name, _)| name)
     }
 
     /// The part of the study in which the file's options go.
@@ -85,23 +81,59 @@ impl Wanted {
         )
     }
 
-    /// For each heading, the name that it gives a value to, if it is not ignored.
-    fn meanings(&self, file: &str, headings: &[String]) -> Result<Vec<Option<String>>> {
-        let meaning = |(column, heading): (usize, &String)| match self.meaning(heading) {
-            _ if self.ignores(heading) => Ok(None),
-            Some(name) => Ok(Some(name.to_owned())),
-            None if self.ignores_unknown() => Ok(None),
-            None => Err(self.unknown(file, column, heading)),
-        };
-        headings.iter().enumerate().map(meaning).collect()
+    /// For each heading, the name that it gives a value to, if it is used. `is_spare` says whether
+    /// a column that names nothing can be left out, and why.
+    fn meanings(
+        &self,
+        file: &str,
+        headings: &[String],
+        mut is_spare: impl FnMut(usize) -> Option<Spare>,
+        notes: &mut Vec<String>,
+    ) -> Result<Vec<Option<String>>> {
+        let read = |heading: &String| heading::read(heading, &self.known).filter(|_| !self.ignores(heading));
+        let readings: Vec<_> = headings.iter().map(read).collect();
+        let (mut names, mut with_units) = (Vec::new(), Vec::new());
+        for (column, (heading, reading)) in headings.iter().zip(&readings).enumerate() {
+            // Beside `t`, a column `T` is something else.
+            let is_best = |&(name, fit): &(&str, Fit)| {
+                !readings.iter().flatten().any(|&(other, better)| other == name && better < fit)
+            };
+            let reading = reading.filter(is_best);
+            with_units.extend(reading.filter(|(_, fit)| fit.has_unit()).map(|_| heading));
+            names.push(reading.map(|(name, _)| name.to_owned()));
+            if reading.is_some() || self.ignores(heading) || self.ignores_unknown() {
+                continue;
+            }
+            let why = match is_spare(column).ok_or_else(|| self.unknown(file, column, heading))? {
+                Spare::Index => "was taken for an index",
+                Spare::Text => "has no numbers, or mostly text,",
+                Spare::Blank => continue,
+            };
+            notes.push(format!("{file}: column {} (`{heading}`) {why} and is not used", column + 1));
+        }
+        if !with_units.is_empty() {
+            notes.push(format!(
+                "{file}: units are not converted; the numbers under {} are used as they stand",
+                listing(with_units)
+            ));
+        }
+        Ok(names)
     }
+}
+
+/// Why a column that names nothing is no mistake.
+enum Spare {
+    Index,
+    Text,
+    /// It has no heading, and must have no values.
+    Blank,
 }
 
 pub(super) fn read(path: &Path, wanted: &Wanted, notes: &mut Vec<String>) -> Result<MemberTable> {
     let mut reader =
         BufReader::with_capacity(1 << 16, File::open(path).map_err(|error| Error::unreadable(path, error))?);
     match reader.fill_buf().map_err(|error| Error::unreadable(path, error))? {
-        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => npy::read(path, reader, wanted),
+        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => npy::read(path, reader, wanted, notes),
         [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] | [0x1f, 0x8b, ..] => {
             Err(Error::input(format!("{} is a workbook or an archive", path.display()))
                 .help("save the table as CSV or .npy"))
@@ -110,14 +142,33 @@ pub(super) fn read(path: &Path, wanted: &Wanted, notes: &mut Vec<String>) -> Res
     }
 }
 
-pub(super) fn from_columns(columns: &[(String, Arc<[f64]>)], wanted: &Wanted) -> Result<MemberTable> {
-    let headings: Vec<_> = columns.iter().map(|(heading, _)| heading.clone()).collect();
-    let (names, used): (Vec<_>, Vec<_>) = wanted
-        .meanings("`members`", &headings)?
-        .into_iter()
-        .zip(columns)
-        .filter_map(|(name, column)| Some((name?, column)))
-        .unzip();
+/// A column that the study itself holds.
+pub(super) struct Column {
+    pub heading: String,
+    pub has_text: bool,
+    /// An error counts only if the column is used.
+    pub values: Result<Arc<[f64]>>,
+}
+
+pub(super) fn from_columns(
+    columns: Vec<Column>,
+    wanted: &Wanted,
+    notes: &mut Vec<String>,
+) -> Result<MemberTable> {
+    let headings: Vec<_> = columns.iter().map(|column| column.heading.clone()).collect();
+    let is_spare = |column: usize| match &columns[column].values {
+        _ if heading::is_index(&headings[column], column == 0) => Some(Spare::Index),
+        Ok(values) if !columns[column].has_text && values.iter().any(|value| !value.is_nan()) => None,
+        _ => Some(Spare::Text),
+    };
+    let meanings = wanted.meanings("`members`", &headings, is_spare, notes)?;
+    let (mut names, mut used) = (Vec::new(), Vec::new());
+    for (name, Column { heading, values, .. }) in meanings.into_iter().zip(columns) {
+        if let Some(name) = name {
+            names.push(name);
+            used.push((heading, values?));
+        }
+    }
     let mut table = Filling::new("`members`", names)?;
     let (first, rows) = (&used[0].0, used[0].1.len());
     if let Some((name, other)) = used.iter().find(|column| column.1.len() != rows) {

@@ -16,7 +16,12 @@ use crate::{
 
 const ROWS_AT_ONCE: u64 = 4096;
 
-pub(super) fn read(path: &Path, mut reader: BufReader<File>, wanted: &Wanted) -> Result<MemberTable> {
+pub(super) fn read(
+    path: &Path,
+    mut reader: BufReader<File>,
+    wanted: &Wanted,
+    notes: &mut Vec<String>,
+) -> Result<MemberTable> {
     let file = path.display().to_string();
     let unreadable = |cause: std::io::Error| Error::unreadable(path, cause);
     let header = read_header(&mut reader)
@@ -58,7 +63,7 @@ pub(super) fn read(path: &Path, mut reader: BufReader<File>, wanted: &Wanted) ->
         .help("it may be cut short, or hold several arrays"));
     }
 
-    let meanings = wanted.meanings(&file, headings)?;
+    let meanings = wanted.meanings(&file, headings, |_| None, notes)?;
     let used: Vec<_> = (0..meanings.len()).filter(|&column| meanings[column].is_some()).collect();
     let mut table = Filling::new(&file, meanings.into_iter().flatten().collect())?;
     let (mut bytes, mut values) = (Vec::new(), Vec::new());

@@ -12,6 +12,12 @@ pub(super) fn parse(cell: &str) -> Option<f64> {
     plain.filter(|number: &f64| !number.is_infinite() || cell.contains(['n', 'N']))
 }
 
+/// Whether this is how R, a spreadsheet or a database marks a missing value.
+pub(super) fn is_missing(cell: &str) -> bool {
+    let marks = ["na", "n/a", "n.a.", "<na>", "null", "none", "missing", "-", "--", "?", "."];
+    cell.starts_with('#') || marks.iter().any(|mark| cell.eq_ignore_ascii_case(mark))
+}
+
 /// Whether the comma could also be separating thousands, as in 1,234.
 fn could_be_grouped(cell: &str) -> bool {
     let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());

@@ -3,9 +3,10 @@
 use std::{fs::File, io::BufReader, path::Path};
 
 use super::{
-    Wanted,
+    Spare, Wanted,
     header::{self, Header},
-    lines::{Lines, cells},
+    heading,
+    lines::{Gap, Lines, cells},
     number::{self, Marks},
 };
 use crate::{
@@ -35,7 +36,7 @@ pub(super) fn read(
     let unreadable = |cause| Error::unreadable(path, cause);
     let mut lines = Lines::new(reader).map_err(unreadable)?;
     let mut first: Vec<_> = lines.by_ref().take(FIRST_LINES).collect::<Result<_, _>>().map_err(unreadable)?;
-    let Header { mut headings, separator, first_row } = header::find(&file, &first, wanted)?;
+    let Header { mut headings, separator, first_row } = header::find(&file, &first, wanted, notes)?;
     let first = first.split_off(first_row);
     // R, and pandas with spaces, give the index no heading at all.
     let starts_count = |cell: &str| matches!(number::parse(cell), Some(0.0 | 1.0));
@@ -48,37 +49,54 @@ pub(super) fn read(
     });
     headings.splice(0..0, unheaded.then(String::new));
 
-    let (mut uses, mut names) = (Vec::new(), Vec::new());
-    for (column, heading) in headings.iter().enumerate() {
-        let is_index = header::is_index(heading, column == 0 && !unheaded);
-        let resembles_a_name = wanted.known.iter().any(|known| known.eq_ignore_ascii_case(heading));
-        uses.push(match wanted.meaning(heading) {
-            _ if wanted.ignores(heading) => Use::Ignored,
-            Some(name) => {
-                names.push(name.to_owned());
-                Use::Value
+    let texts: Vec<_> = first.iter().filter(|line| !line.is_comment()).map(|line| line.text()).collect();
+    let rows: Vec<_> = texts.iter().map(|text| cells(text, separator)).collect();
+    let is_text = |column: usize| {
+        let filled = rows
+            .iter()
+            .filter_map(|row| row.get(column))
+            .filter(|cell| !cell.is_empty() && !number::is_missing(cell));
+        let (numbers, words): (Vec<_>, Vec<_>) = filled.partition(|cell| number::parse(cell).is_some());
+        words.len() >= numbers.len()
+    };
+    let mut uses: Vec<_> = headings.iter().map(|_| Use::Ignored).collect();
+    let is_spare = |column: usize| {
+        let (spare, used) = match headings[column].as_str() {
+            heading if heading::is_index(heading, column == 0 && !unheaded) => (Spare::Index, Use::Ignored),
+            _ if column == 0 && unheaded => (Spare::Index, Use::Counter(None)),
+            "" => (Spare::Blank, Use::Empty),
+            // With no column left, the heading is the likelier fault.
+            _ if headings.iter().all(|heading| wanted.meaning(heading).is_none()) => return None,
+            _ if is_text(column) => (Spare::Text, Use::Ignored),
+            heading
+                if column == 0 && !wanted.known.iter().any(|known| known.eq_ignore_ascii_case(heading)) =>
+            {
+                (Spare::Index, Use::Counter(None))
             }
-            None if wanted.ignores_unknown() => Use::Ignored,
-            None if is_index || column == 0 && !resembles_a_name && headings.len() > 1 => {
-                notes.push(format!(
-                    "{file}: column {} (`{heading}`) was taken for an index and is not used",
-                    column + 1
-                ));
-                if is_index { Use::Ignored } else { Use::Counter(None) }
-            }
-            None if heading.is_empty() => Use::Empty,
-            None => return Err(wanted.unknown(&file, column, heading)),
-        });
-    }
+            _ => return None,
+        };
+        uses[column] = used;
+        Some(spare)
+    };
+    let meanings = wanted.meanings(&file, &headings, is_spare, notes)?;
+    uses.iter_mut()
+        .zip(&meanings)
+        .filter(|(_, name)| name.is_some())
+        .for_each(|(used, _)| *used = Use::Value);
+    let names = meanings.into_iter().flatten().collect();
 
     let (mut table, mut marks, mut values) = (
         Filling::new(&file, names)?,
         Marks::new(wanted.decimal_comma, separator == b';' && headings.len() > 1),
         Vec::new(),
     );
-    let mut skipped = false;
-    for line in first.into_iter().map(Ok).chain(lines) {
+    let mut skipped = Gap::default();
+    for line in first.into_iter().map(Ok).chain(&mut lines) {
         let line = line.map_err(unreadable)?;
+        // In a single column, a blank row is an empty cell.
+        if line.gap.has_cells || line.gap.rows > 0 && uses.len() == 1 {
+            skipped.add(line.gap);
+        }
         let text = line.text();
         if text.contains('#') && line.is_comment() {
             continue;
@@ -96,12 +114,6 @@ pub(super) fn read(
             } else {
                 error
             });
-        }
-        if line.follows_empty_cells && table.len > 0 && !std::mem::replace(&mut skipped, true) {
-            notes.push(format!(
-                "{file}: empty rows were skipped, first before row {}; write nan to keep a member's place",
-                line.number
-            ));
         }
         values.clear();
         for (column, used) in uses.iter_mut().enumerate() {
@@ -133,6 +145,15 @@ pub(super) fn read(
             }
         }
         table.push(&values)?;
+    }
+    if lines.gap.has_cells {
+        skipped.add(lines.gap);
+    }
+    if skipped.rows > 0 {
+        notes.push(format!(
+            "{file}: empty rows were skipped, {} in all from row {}, and any later rows move up; write nan to keep a place",
+            skipped.rows, skipped.first
+        ));
     }
     marks.finish(&wanted.home())?;
     table.finish()
