@@ -5,9 +5,10 @@
 
 from ._adapters import Adapter, adapters
 from ._analysis import Analysis, analysis, derive_dirk, methods, plot_methods
+from ._display import Picture
 from ._errors import Error, InputError, RunError, StudyWarning
 from ._native import VERSION as __version__
-from ._results import Results
+from ._results import Results, load
 from ._run import run, write, write_shards
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "Analysis",
     "Error",
     "InputError",
+    "Picture",
     "Results",
     "RunError",
     "StudyWarning",
@@ -22,6 +24,7 @@ __all__ = [
     "adapters",
     "analysis",
     "derive_dirk",
+    "load",
     "methods",
     "plot_methods",
     "run",

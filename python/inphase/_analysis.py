@@ -4,6 +4,7 @@ import json
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._display import Picture
 from ._errors import InputError
 from ._request import plain
 
@@ -83,7 +85,13 @@ def derive_dirk(stages: int) -> dict[str, Any]:
     return dict(Analysis(_native.Analysis(stages, (0.0, 0.0)))["tableau"])
 
 
-def plot_methods(chosen: Iterable[str | Analysis], path: str | os.PathLike[str]) -> None:
-    """Draws phase lag, damping and regions of stability to a `.svg` or `.png` file."""
+def plot_methods(
+    chosen: Iterable[str | Analysis], path: str | os.PathLike[str] | None = None
+) -> Picture | None:
+    """Draws phase lag, damping and regions of stability, to a `.svg` or `.png` file or for a notebook."""
     analyses = [analysis(method) if isinstance(method, str) else method for method in chosen]
-    _native.Analysis.plot([one._native for one in analyses], Path(path))
+    draw = partial(_native.Analysis.plot, [one._native for one in analyses])
+    if path is None:
+        return Picture(draw)
+    draw(Path(path))
+    return None

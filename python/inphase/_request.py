@@ -10,8 +10,11 @@ import numpy as np
 
 from . import _native
 from ._errors import InputError
+from ._members import columns, numbers
+from ._symbolic import Printer, is_symbolic, listed
 
 StudyLike = str | os.PathLike[str] | Mapping[str, Any]
+Settings = Mapping[Any, Any]
 
 # One byte past the limit for a study file, so that the extension sees it passed.
 _MOST_BYTES = 4_000_001
@@ -21,17 +24,38 @@ _DEEPEST = 8
 @dataclass(frozen=True)
 class Request:
     source: object
+    settings: object
     solve: object
     device: tuple[str, str | None]
 
     @classmethod
-    def of(cls, study: StudyLike, device: tuple[str, str | None], **solve: object) -> "Request":
+    def of(
+        cls,
+        study: StudyLike,
+        device: tuple[str, str | None],
+        settings: Settings | None = None,
+        **solve: object,
+    ) -> "Request":
+        if not isinstance(settings, Mapping | None):
+            raise InputError(f'`set` must be a dict, as in set={{"w": 3}}, not {type(settings).__name__}')
         given = {key: value for key, value in solve.items() if value is not None}
-        source = plain(_with_columns(study)) if isinstance(study, Mapping) else _contents(study)
-        return cls(source, plain(given), device)
+        changes = {
+            key: columns(value) if key == "ensemble.members" else value
+            for key, value in (settings or {}).items()
+        }
+        if not isinstance(study, Mapping):
+            return cls(_contents(study), plain(changes), plain(given), device)
+        model, tables = study.get("model"), study.get("tables")
+        printer = Printer(
+            listed(model.get("equations") if isinstance(model, Mapping) else []),
+            tables if isinstance(tables, Mapping) else [],
+        )
+        return cls(
+            plain(_with_columns(study), (), printer), plain(changes, (), printer), plain(given), device
+        )
 
     def build(self) -> _native.Study:
-        return _native.Study(self.source, self.solve)
+        return _native.Study(self.source, self.settings, self.solve)
 
 
 def _contents(study: str | os.PathLike[str]) -> tuple[Path, bytes]:
@@ -53,64 +77,38 @@ def _with_columns(study: Mapping[str, Any]) -> Mapping[str, Any]:
         ensemble["file"] = Path(ensemble["file"]).absolute()
     elif ("file" in ensemble) != ("members" in ensemble):
         table = ensemble.pop("file" if "file" in ensemble else "members")
-        ensemble["members"] = _columns(table, ensemble.pop("columns", None))
+        ensemble["members"] = columns(table, ensemble.pop("columns", None))
     return {**study, "ensemble": ensemble}
 
 
-def _columns(table: Any, names: Any) -> Mapping[str, Any]:
-    if isinstance(table, Mapping):
-        pairs = list(table.items())
-    elif hasattr(table, "columns"):
-        pairs = [(name, table[name]) for name in table.columns]
-    elif getattr(getattr(table, "dtype", None), "names", None):
-        pairs = [(name, table[name]) for name in table.dtype.names]
-    elif names is None:
-        raise InputError('the table of members has no names for its columns\nhelp: add "columns": ["w", "x"]')
-    else:
-        array = _numbers(table, "ensemble.members")
-        array = array[:, np.newaxis] if array.ndim == 1 else array
-        if array.ndim != 2 or array.shape[1] != len(names):
-            raise InputError(
-                f"the table of members has the shape {array.shape}, but `columns` names {len(names)}"
-            )
-        pairs = list(zip(names, array.T, strict=True))
-    own = [name for name, _ in pairs]
-    if names is not None and list(names) != own:
-        raise InputError(f"the table of members has the columns {own}, which is not what `columns` says")
-    if len(set(own)) < len(own):
-        raise InputError(f"the table of members has two columns of one name: {own}")
-    return dict(pairs)
-
-
-def _numbers(value: Any, place: str) -> Any:
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise InputError(f"`{place}` is not a table of numbers: {error}") from error
-    if array.dtype.kind not in "fiu":
-        raise InputError(f"`{place}` must hold real numbers, not {array.dtype}")
-    # What lies under a mask is no value; NaN marks that member as `bad_input`.
-    return np.where(value.mask, np.nan, array) if hasattr(value, "filled") else array
-
-
-def plain(value: Any, path: tuple[str, ...] = ()) -> object:
+def plain(value: Any, path: tuple[str, ...] = (), printer: Printer | None = None) -> object:
     """Reduces a value to dicts, lists, text, numbers and one-dimensional arrays of float64."""
     if isinstance(value, str | int | float):
         return value
-    place = ".".join(path)
+    place, printer = ".".join(path), printer or Printer()
     if len(path) > _DEEPEST:
         raise InputError(f"`{place}` is nested deeper than any study is")
+    if path[-2:] == ("model", "equations") or path == ("model.equations",):
+        return "\n".join(printer.equation(equation) for equation in listed(value))
     if isinstance(value, Mapping):
-        return {str(key): plain(item, (*path, str(key))) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [plain(item, (*path, str(index))) for index, item in enumerate(value)]
+        keys = [printer.key(key) for key in value]
+        if len(set(keys)) < len(keys):
+            raise InputError(f"`{place}` has two keys for one name: {list(value)}")
+        items = zip(keys, value.values(), strict=True)
+        return {key: plain(item, (*path, key), printer) for key, item in items}
+    if isinstance(value, list | tuple | range) or getattr(value, "is_Matrix", False):
+        return [plain(item, (*path, str(index)), printer) for index, item in enumerate(value)]
+    if is_symbolic(value):
+        return int(value) if value.is_Integer else printer.text(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, np.bool_):
+        return bool(value)
     if not hasattr(value, "__array__"):
         raise InputError(
             f"`{place}` cannot be {type(value).__name__}; give a number, text, a list or an array"
         )
     if np.asarray(value).dtype.kind in "OU":
-        return plain(np.asarray(value).tolist(), path)
-    array = _numbers(value, place)
+        return plain(np.asarray(value).tolist(), path, printer)
+    array = numbers(value, place)
     return np.ascontiguousarray(array, dtype=np.float64) if array.ndim == 1 else array.tolist()

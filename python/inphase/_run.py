@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 
 from . import _cluster
 from ._errors import InputError, StudyWarning
-from ._request import Request, StudyLike
+from ._progress import Progress, watching
+from ._request import Request, Settings, StudyLike
 from ._results import Results
+from ._source import Live
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -20,25 +22,32 @@ def run(
     backend: str = "auto",
     precision: str | None = None,
     *,
+    set: Settings | None = None,
     method: str | Sequence[str] | None = None,
     adapter: str | None = None,
     shard: tuple[int, int] | None = None,
     client: "Client | None" = None,
+    progress: Progress = None,
 ) -> Results:
     """Runs a study, given as a path or as a dict with the study file's shape.
 
-    The arguments are the command line's options of the same names. With a `dask.distributed` client,
-    its workers run ranges of the members. Remarks and failed members give a `StudyWarning`.
+    The arguments are the command line's options of the same names: `set={"w": 3}` changes a parameter,
+    an initial value, a key of `[solve]` or any key by its path. With a `dask.distributed` client, its
+    workers run ranges of the members. Remarks and failed members give a `StudyWarning`.
+
+    A long run shows a bar in a notebook or on a terminal. `progress` turns that on or off, or is a function
+    to call with the finished and the total members.
     """
-    request = Request.of(study, (backend, adapter), precision=precision, method=method)
+    request = Request.of(study, (backend, adapter), set, precision=precision, method=method)
     built = request.build()
     members = built.shard(*_checked(shard))
-    if client is None or members[0] == members[1]:
-        native = built.run(request.device, members)
-    else:
-        native = _cluster.gather(client, request, built, members)
+    with watching(progress) as watcher:
+        if client is None or members[0] == members[1]:
+            native = built.run(request.device, members, watcher)
+        else:
+            native = _cluster.gather(client, request, built, members)
     _warn(native.notes, native.failures, native.summary)
-    return Results(native)
+    return Results(Live(native, built))
 
 
 def write(
@@ -47,15 +56,19 @@ def write(
     backend: str = "auto",
     precision: str | None = None,
     *,
+    set: Settings | None = None,
     method: str | Sequence[str] | None = None,
     adapter: str | None = None,
     shard: tuple[int, int] | None = None,
     resume: bool = False,
+    progress: Progress = None,
 ) -> None:
     """Runs a study to a `.csv` or `.npz` file, in memory that does not grow with the ensemble."""
-    request = Request.of(study, (backend, adapter), precision=precision, method=method)
+    request = Request.of(study, (backend, adapter), set, precision=precision, method=method)
     built = request.build()
-    summary, notes, failures = built.write(request.device, built.shard(*_checked(shard)), Path(path), resume)
+    members = built.shard(*_checked(shard))
+    with watching(progress) as watcher:
+        summary, notes, failures = built.write(request.device, members, Path(path), resume, watcher)
     _warn(notes, failures, summary)
 
 
@@ -68,6 +81,7 @@ def write_shards(
     client: "Client",
     shards: int | None = None,
     suffix: str = ".npz",
+    set: Settings | None = None,
     method: str | Sequence[str] | None = None,
     adapter: str | None = None,
 ) -> list[Path]:
@@ -75,7 +89,7 @@ def write_shards(
 
     By default there are four shards for each worker, or more if one would pass ten million members.
     """
-    request = Request.of(study, (backend, adapter), precision=precision, method=method)
+    request = Request.of(study, (backend, adapter), set, precision=precision, method=method)
     built = request.build()
     count = _cluster.share_count(client, built.members, 10_000_000) if shards is None else shards
     _checked((0, count))

@@ -37,6 +37,10 @@ TABLE = np.array([[1.5, 1.0], [2.0, -1.0], [3.0, 0.5]])
         {"members": pd.DataFrame(TABLE, columns=["w", "x(0)"])},
         {"members": np.rec.fromarrays(TABLE.T, names="w,x")},
         {"members": np.asfortranarray(TABLE, dtype=">f4"), "columns": ["w", "x"]},
+        {"members": pd.DataFrame(TABLE, columns=["w", "x"]).set_index("w")},
+        {"members": pd.DataFrame(TABLE, columns=["w", "X"]).set_index(["w", "X"])},
+        {"members": pd.DataFrame(TABLE, columns=["w", "x"]).set_index("w")["x"]},
+        {"members": pd.DataFrame(TABLE, columns=["w", "x"], dtype="Float64").set_index("w", drop=False)},
         {"file": TABLE, "columns": ["w", "x"]},
     ],
 )
@@ -80,6 +84,32 @@ def test_files_hold_the_same_as_the_results(study, tmp_path, save):
         np.testing.assert_allclose(result["x"][0], [1, -1, 1, -1, np.nan, np.nan, np.nan])
 
 
+def test_labels_in_a_frame_are_left_out_with_a_warning(study):
+    frame = pd.DataFrame({"run": [7, 9], "w": [3, 4], "Remarks": ["first try", None]}).set_index("run")
+    frame["day"] = pd.to_datetime(["2024-10-12", "2024-10-13"])
+    with pytest.warns(inphase.StudyWarning) as caught:
+        result = inphase.run(study | {"ensemble": {"members": frame}})
+    assert list(result["w"]) == [3, 4]
+    assert [re.search(r"`(\w+)[^`]*`\)", str(one.message))[1] for one in caught] == ["run", "Remarks", "day"]
+    for wrong in [frame.rename(columns={"day": "x"}), frame.assign(gain=[1, 2])]:
+        with pytest.raises(inphase.InputError):
+            inphase.run(study | {"ensemble": {"members": wrong}})
+
+
+def test_set_changes_one_run(study):
+    changes = {"w": np.array([2, 3]), "x": "1/w", "end": 2, "output.measure.top": "max(x)"}
+    result = inphase.run(study, set=changes)
+    np.testing.assert_allclose(result["x"], [np.cos(4) / 2, np.cos(6) / 3], rtol=0, atol=1e-13)
+    np.testing.assert_allclose(result["top"], [1 / 2, 1 / 3], rtol=1e-9)
+    assert study["solve"]["end"] == 10
+    assert inphase.run(ROOT / "examples/first.toml", set={"x": [0.1, 0.2], "zeta": 0})["x(0)"].tolist() == [
+        0.1,
+        0.2,
+    ]
+    with pytest.raises(inphase.InputError, match="did you mean `steps`"):
+        inphase.run(study, set={"stepss": 3})
+
+
 def test_errors_carry_the_command_lines_message(tmp_path):
     path = tmp_path / "study.toml"
     path.write_text((ROOT / "examples/duffing.toml").read_text().replace("steps", "stepz"))
@@ -97,7 +127,7 @@ def test_errors_carry_the_command_lines_message(tmp_path):
         (np.array([1j]), "real numbers"),
         (None, "NoneType"),
         (True, "true or false"),
-        (np.ones((2, 2)), "not a list"),
+        (np.ones((2, 2)), "`members` under"),
         ([], "empty"),
     ],
 )

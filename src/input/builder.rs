@@ -101,11 +101,16 @@ impl StudyBuilder {
     ///
     /// # Errors
     /// If there is no `=`, or the name is none of those.
-    pub fn set(mut self, assignment: &str) -> Result<Self> {
+    pub fn set(self, assignment: &str) -> Result<Self> {
         let (name, text) = assignment
             .split_once('=')
             .ok_or_else(|| Error::input(format!("`{assignment}` is not of the form NAME=VALUE")))?;
-        let (name, value) = (plain_primes(name.trim()), parse_value(text));
+        self.assign(name, parse_value(text))
+    }
+
+    /// Gives `value` to a name of any kind that [`set`](Self::set) takes.
+    pub(crate) fn assign(mut self, name: &str, value: Value) -> Result<Self> {
+        let name = plain_primes(name.trim());
         let equations = match self.document.get(&["model", "equations"]).map(|equations| &equations.data) {
             Some(Data::Text(text)) => Equations::parse(text).ok(),
             _ => None,

@@ -149,7 +149,18 @@ impl Value {
                 );
             }
         }
-        toml::to_string(&whole.to_toml()).unwrap_or_default()
+        // Inline tables keep the order of the keys, in which sweeps nest.
+        let line = |entry: &Entry| format!("{} = {}\n", toml_key(&entry.key), entry.value.to_toml());
+        let is_section = |entry: &&Entry| matches!(entry.value.data, Data::Table(_));
+        let (sections, loose): (Vec<_>, Vec<_>) = whole.entries().iter().partition(is_section);
+        let sections = sections.into_iter().map(|section| {
+            format!(
+                "[{}]\n{}",
+                toml_key(&section.key),
+                section.value.entries().iter().map(line).collect::<String>()
+            )
+        });
+        loose.into_iter().map(line).chain(sections).collect::<Vec<_>>().join("\n")
     }
 
     fn to_toml(&self) -> toml::Value {
@@ -168,6 +179,11 @@ impl Value {
             Data::Method(method) => method.name().into(),
         }
     }
+}
+
+fn toml_key(key: &str) -> String {
+    let is_bare = !key.is_empty() && key.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '-');
+    if is_bare { key.to_owned() } else { serde_json::Value::from(key).to_string() }
 }
 
 macro_rules! conversions {

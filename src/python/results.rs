@@ -1,13 +1,13 @@
 //! Results as NumPy arrays, and as parts that travel between processes.
 
-use std::{path::PathBuf, time::Duration};
+use std::{collections::HashMap, path::PathBuf, time::Duration};
 
 use numpy::{IntoPyArray, PyArray1, PyArrayMethods};
 use pyo3::{exceptions::PyKeyError, prelude::*, types::PyDict};
 
 use super::value::elements;
 use crate::{
-    Error, Status, Study, Summary, Table,
+    Backend, Error, Status, Study, Summary, Table,
     output::arrays::{arrays, provenance},
 };
 
@@ -19,6 +19,41 @@ type Coded<'py> = (Bound<'py, PyAny>, Option<Vec<String>>, bool);
 
 fn owned(labels: Option<Vec<&str>>) -> Option<Vec<String>> {
     labels.map(|labels| labels.into_iter().map(str::to_owned).collect())
+}
+
+/// Arrays by name.
+pub(super) type Named<'py> = HashMap<String, Bound<'py, PyArray1<f64>>>;
+
+impl Results {
+    /// Stored results, so that they can be plotted and written as CSV. `columns` has the values in
+    /// all rows, and `ends` each member's at its end.
+    pub(super) fn restore(
+        study: &Study,
+        first: u64,
+        columns: Named<'_>,
+        ends: Named<'_>,
+        row_ends: Bound<'_, PyArray1<u64>>,
+    ) -> PyResult<Self> {
+        let row_ends = elements(&row_ends)?;
+        let (members, rows) = (row_ends.len(), row_ends.last().map_or(0, |&rows| rows as usize));
+        let take = |from: &Named<'_>, name: &String, length: usize| {
+            let values = from.get(name).map(elements).transpose()?;
+            let misfit = || Error::input(format!("the array `{name}` does not fit the stored study"));
+            PyResult::Ok(values.filter(|values| values.len() == length).ok_or_else(misfit)?)
+        };
+        let mut table = Table { members: first..first + members as u64, ..Table::empty(study, first) };
+        for (column, heading) in study.headings().iter().enumerate() {
+            table.at_end[column] = take(&ends, &heading.name, members)?;
+            if study.columns().several_rows && heading.content.is_by_row() {
+                table.by_row[column] = take(&columns, &heading.name, rows)?;
+            }
+        }
+        if study.columns().several_rows {
+            table.row_ends = row_ends;
+        }
+        let summary = Summary::new(Backend::Cpu, String::new(), study.precision(), Vec::new());
+        Ok(Self(crate::Results { table, summary }))
+    }
 }
 
 #[pymethods]

@@ -2,10 +2,14 @@
 
 use std::path::PathBuf;
 
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 
-use super::{results::Results, value::convert};
-use crate::{Error, Runner, StudyBuilder, Table};
+use super::{
+    results::{Named, Results},
+    value::{convert, elements},
+};
+use crate::{Error, Runner, StudyBuilder, Table, output::arrays::arrays, study::columns::Content};
 
 #[pyclass(frozen, module = "inphase._native")]
 pub(super) struct Study(pub crate::Study);
@@ -14,17 +18,24 @@ pub(super) struct Study(pub crate::Study);
 type Device = (String, Option<String>);
 
 impl Study {
-    /// Does `work` without the interpreter's lock, and stops it when a signal handler raises.
+    /// Does `work` without the interpreter's lock, and stops it when a signal handler or `progress` raises.
     fn interruptible<T: Send>(
         &self,
         py: Python<'_>,
         (backend, adapter): Device,
+        progress: Option<Py<PyAny>>,
         work: impl FnOnce(Runner<'_>) -> crate::Result<T> + Send,
     ) -> PyResult<T> {
         let (backend, mut raised) = (backend.parse()?, None);
         let outcome = py.detach(|| {
-            let runner = self.0.runner().backend(backend).on_progress(|_| {
-                raised = Python::attach(|py| py.check_signals()).err();
+            let runner = self.0.runner().backend(backend).on_progress(|now| {
+                raised = Python::attach(|py| {
+                    py.check_signals()?;
+                    progress
+                        .iter()
+                        .try_for_each(|progress| progress.call1(py, (now.done, now.total)).map(drop))
+                })
+                .err();
                 if raised.is_some() { Err(Error::interrupted()) } else { Ok(()) }
             });
             work(adapter.into_iter().fold(runner, Runner::adapter))
@@ -35,13 +46,23 @@ impl Study {
 
 #[pymethods]
 impl Study {
-    /// `source` is a dict, or a file's path and its bytes. `solve` replaces keys of that table.
+    /// `source` is a dict, or a file's path and its bytes. `set` gives values to names, and `solve`
+    /// replaces keys of that table.
     #[new]
-    fn new(py: Python<'_>, source: &Bound<'_, PyAny>, solve: &Bound<'_, PyAny>) -> PyResult<Self> {
+    fn new(
+        py: Python<'_>,
+        source: &Bound<'_, PyAny>,
+        set: &Bound<'_, PyAny>,
+        solve: &Bound<'_, PyAny>,
+    ) -> PyResult<Self> {
         let builder = match source.extract::<(PathBuf, Vec<u8>)>() {
             Ok((path, bytes)) => StudyBuilder::from_bytes(&path, &bytes)?,
             Err(_) => StudyBuilder::from_value(convert(source)?),
         };
+        let builder = convert(set)?
+            .entries()
+            .iter()
+            .try_fold(builder, |builder, entry| builder.assign(&entry.key, entry.value.clone()))?;
         let builder = convert(solve)?
             .entries()
             .iter()
@@ -60,6 +81,52 @@ impl Study {
         self.0.ensemble().len()
     }
 
+    /// The factors whose product numbers the members, the slowest first: each one's kind, the
+    /// column that it is named after, and its length.
+    fn factors(&self) -> Vec<(&'static str, Option<String>, u64)> {
+        let (study, ensemble) = (&self.0, self.0.ensemble());
+        let listed = |kind, content, length: usize| {
+            Some((kind, Some(study.headings()[study.columns().place(content)?].name.clone()), length as u64))
+        };
+        let step_rules = study.contents.plan.step_rules.len();
+        let variants = [
+            listed("method", Content::Method, study.methods().len()),
+            listed("step", Content::Step, step_rules).or(listed("step", Content::Tolerance, step_rules)),
+        ];
+        let sweeps = ensemble.sweeps().map(|(name, sweep)| ("sweep", Some(name.to_owned()), sweep.len()));
+        (variants.into_iter().flatten())
+            .chain(ensemble.table.as_ref().map(|table| ("row", None, table.len())))
+            .chain(sweeps)
+            .chain((ensemble.samples > 1).then_some(("sample", None, ensemble.samples)))
+            .collect()
+    }
+
+    /// A sweep's values at these places.
+    fn sweep<'py>(
+        &self,
+        name: &str,
+        places: &Bound<'py, PyArray1<i64>>,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let sweep = self.0.ensemble().sweeps().find(|(own, _)| *own == name);
+        let value = |place: i64| sweep.map_or(f64::NAN, |(_, sweep)| sweep.value(place as u64 % sweep.len()));
+        Ok(elements(places)?.into_iter().map(value).collect::<Vec<_>>().into_pyarray(places.py()))
+    }
+
+    /// The arrays' names, each with the words that it may hold if it is text.
+    fn arrays(&self) -> Vec<(String, Option<Vec<&str>>)> {
+        arrays(&self.0).into_iter().map(|array| (array.name.clone(), array.labels(&self.0))).collect()
+    }
+
+    fn restore(
+        &self,
+        first: u64,
+        columns: Named<'_>,
+        ends: Named<'_>,
+        row_ends: Bound<'_, PyArray1<u64>>,
+    ) -> PyResult<Results> {
+        Results::restore(&self.0, first, columns, ends, row_ends)
+    }
+
     #[getter]
     fn fingerprint(&self) -> u64 {
         self.0.fingerprint()
@@ -70,11 +137,20 @@ impl Study {
         Ok((members.start, members.end))
     }
 
-    fn run(&self, py: Python<'_>, device: Device, members: (u64, u64)) -> PyResult<Results> {
-        self.interruptible(py, device, |runner| runner.members(members.0..members.1).run()).map(Results)
+    #[pyo3(signature = (device, members, progress = None))]
+    fn run(
+        &self,
+        py: Python<'_>,
+        device: Device,
+        members: (u64, u64),
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<Results> {
+        self.interruptible(py, device, progress, |runner| runner.members(members.0..members.1).run())
+            .map(Results)
     }
 
     /// Gives the summary's text, the notes and the number of failures.
+    #[pyo3(signature = (device, members, path, resume, progress = None))]
     fn write(
         &self,
         py: Python<'_>,
@@ -82,8 +158,9 @@ impl Study {
         members: (u64, u64),
         path: PathBuf,
         resume: bool,
+        progress: Option<Py<PyAny>>,
     ) -> PyResult<(String, Vec<String>, u64)> {
-        let summary = self.interruptible(py, device, |runner| {
+        let summary = self.interruptible(py, device, progress, |runner| {
             runner.members(members.0..members.1).resume(resume).write(path)
         })?;
         Ok((summary.to_string(), summary.notes.clone(), summary.failures()))
