@@ -1,5 +1,7 @@
 //! What the unit tests share.
 
+use proptest::test_runner::{Config, RngSeed};
+
 use crate::{
     Adapter, Precision, Study,
     problem::{Batch, Problem},
@@ -8,6 +10,11 @@ use crate::{
 #[path = "../tests/suite/adapters.rs"]
 mod shared;
 pub(crate) use shared::adapters;
+
+/// For property tests that try the same cases each time.
+pub(crate) fn seeded() -> Config {
+    Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
 
 /// Five forced Duffing oscillators, one of which blows up.
 pub(crate) fn job(solve: &str, output: &str) -> (Problem, Batch) {

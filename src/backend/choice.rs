@@ -69,7 +69,7 @@ pub(crate) struct Chosen {
 }
 
 pub(crate) fn choose(workload: &Workload<'_>) -> Result<Chosen> {
-    let (precision, states) = (workload.precision, workload.problems[0].system.states());
+    let precision = workload.precision;
     let backend = match (workload.backend, workload.adapter) {
         (Backend::Auto, Some(_)) => Backend::Gpu,
         (Backend::Cpu | Backend::Reference, Some(_)) => {
@@ -79,15 +79,6 @@ pub(crate) fn choose(workload: &Workload<'_>) -> Result<Chosen> {
         (Backend::Auto, None) if precision == Precision::Df32 => Backend::Gpu,
         (backend, _) => backend,
     };
-    if states > limits::KERNEL_STATES
-        && (backend != Backend::Reference && (backend, precision) != (Backend::Auto, Precision::F64))
-    {
-        let message = format!(
-            "the model has {states} first-order states, past a kernel's limit of {}",
-            limits::KERNEL_STATES
-        );
-        return Err(Error::input(message).help("use the `reference` back end, in f64"));
-    }
     match backend {
         Backend::Reference if precision != Precision::F64 => {
             Err(Error::input(format!("the reference computes in f64 only, not {precision}"))
@@ -109,10 +100,6 @@ pub(crate) fn choose(workload: &Workload<'_>) -> Result<Chosen> {
                     .collect(),
             )
         }
-        Backend::Auto if states > limits::KERNEL_STATES => Ok(reference(vec![format!(
-            "the model has {states} states and a kernel takes {}, so the reference runs it",
-            limits::KERNEL_STATES
-        )])),
         Backend::Auto => automatic(workload),
     }
 }

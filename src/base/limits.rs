@@ -1,9 +1,7 @@
 //! Sizes past which a study is refused. `docs/results.md` lists them for users.
 
-/// First-order states that a kernel takes.
-pub(crate) const KERNEL_STATES: usize = 32;
-/// First-order states that the reference takes.
-pub(crate) const STATES: usize = 256;
+/// First-order states of a model.
+pub(crate) const STATES: usize = 4096;
 pub(crate) const MEMBERS: u64 = 10_000_000_000;
 pub(crate) const STEPS: u32 = 4_000_000_000;
 pub(crate) const STUDY_BYTES: usize = 4_000_000;

@@ -41,6 +41,11 @@ pub(crate) fn build(body: impl FnOnce()) -> Result<Program> {
     Ok(schedule(builder.nodes, &builder.loops, builder.labels))
 }
 
+/// Whether the graph will be refused for its size, so that long work on it may as well stop.
+pub(crate) fn has_overflowed() -> bool {
+    BUILDER.with_borrow(|builder| builder.overflowed)
+}
+
 /// Names the operations that follow, for those who read the shader.
 pub(crate) fn label(text: impl Into<String>) {
     BUILDER.with_borrow_mut(|builder| {

@@ -15,7 +15,7 @@ pub(crate) mod tally;
 mod value;
 
 pub(crate) use self::{
-    builder::{build, label},
+    builder::{build, has_overflowed, label},
     bundle::{Bundle, bundle},
     loops::{repeat, repeat_if, when},
     number::Number,

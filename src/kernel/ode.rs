@@ -3,6 +3,7 @@
 pub(super) use super::evaluate::At;
 use super::evaluate::evaluate;
 use crate::{
+    base::numeric::Sparse,
     ir::{Binary, Mask, Real, Unary, tally},
     model::{Expr, Symbol, Term},
     problem::{Cost, System},
@@ -23,13 +24,20 @@ pub(crate) struct Structure {
 }
 
 impl Structure {
+    /// The most integrations beyond the first. A higher power of the step could leave the format's range.
+    const DEEPEST: usize = 3;
+
     pub(crate) fn reduced(system: &System) -> Self {
-        let mut rate_state = vec![None; system.states()];
+        // For each state, the most integrations that lead on from it so far.
+        let (mut rate_state, mut heights) = (vec![None; system.states()], vec![0; system.states()]);
         for (state, &rate) in system.model.rates.iter().enumerate() {
-            if let Term::Symbol(Symbol::State(other)) = system.exprs.term(rate) {
-                let closes_a_ring =
-                    std::iter::successors(Some(other as usize), |&at| rate_state[at]).any(|at| at == state);
-                rate_state[state] = (!closes_a_ring).then_some(other as usize);
+            let Term::Symbol(Symbol::State(other)) = system.exprs.term(rate) else { continue };
+            let path: Vec<_> = std::iter::successors(Some(other as usize), |&at| rate_state[at]).collect();
+            if !path.contains(&state) && heights[state] + path.len() <= Self::DEEPEST {
+                rate_state[state] = Some(other as usize);
+                for (&at, further) in path.iter().zip(1..) {
+                    heights[at] = heights[at].max(heights[state] + further);
+                }
             }
         }
         Self::new(rate_state)
@@ -54,6 +62,14 @@ impl Structure {
             (driven.partition_point(|&other| other < root), depth)
         };
         Self { source: (0..rate_state.len()).map(source).collect(), driven, rate_state }
+    }
+
+    /// The unknown that moves a column of the Jacobian, and for a state its depth. Hubs come after the forces.
+    pub(super) fn unknown_of(&self, column: usize) -> (usize, Option<usize>) {
+        match self.source.get(column) {
+            Some(&(unknown, depth)) => (unknown, Some(depth)),
+            None => (self.driven.len() + (column - self.source.len()), None),
+        }
     }
 
     pub(super) fn depth(&self) -> usize {
@@ -119,25 +135,28 @@ impl Ode<'_> {
             .collect()
     }
 
-    /// The derivatives of each force by all states.
-    pub(super) fn jacobian(&self, t: Real, y: &[Real]) -> Vec<Vec<Real>> {
-        let entries = self.evaluate(&self.jacobian_exprs(), At::new(t, y));
+    /// The rows of the forces and of the hubs in the model's [`Jacobian`](crate::model::Jacobian).
+    pub(super) fn jacobian(&self, t: Real, y: &[Real]) -> Sparse<Real> {
+        let jacobian = &self.system.jacobian;
+        let entries = self.evaluate(&jacobian.entries, At::new(t, y));
         tally::count(Cost::Jacobians as usize, 1, || entries.clone());
-        entries.chunks(y.len()).map(<[Real]>::to_vec).collect()
+        let rows = jacobian.matrix(entries).into_iter().enumerate();
+        let is_unknown = |row: usize| self.structure.rate_state.get(row).is_none_or(Option::is_none);
+        rows.filter_map(|(row, entries)| is_unknown(row).then_some(entries)).collect()
     }
 
     /// The same, with zero for an entry that is not finite: Newton's method can do without it.
-    pub(super) fn finite_jacobian(&self, t: Real, y: &[Real]) -> Vec<Vec<Real>> {
-        self.jacobian(t, y).into_iter().map(|row| row.into_iter().map(finite_or_zero).collect()).collect()
-    }
-
-    fn jacobian_exprs(&self) -> Vec<Expr> {
-        let rows: Vec<_> = self.system.jacobian.chunks(self.system.states()).collect();
-        self.driven(&rows).concat()
+    pub(super) fn finite_jacobian(&self, t: Real, y: &[Real]) -> Sparse<Real> {
+        let mut jacobian = self.jacobian(t, y);
+        jacobian.iter_mut().flatten().for_each(|(_, entry)| *entry = finite_or_zero(*entry));
+        jacobian
     }
 
     pub(super) fn jacobian_depends_on_state(&self) -> bool {
-        self.system.exprs.symbols(&self.jacobian_exprs()).any(|symbol| matches!(symbol, Symbol::State(_)))
+        self.system
+            .exprs
+            .symbols(&self.system.jacobian.entries)
+            .any(|symbol| matches!(symbol, Symbol::State(_)))
     }
 
     pub(super) fn jacobian_has_roots(&self) -> bool {
@@ -145,13 +164,13 @@ impl Ode<'_> {
         let is_root = |expr| {
             matches!(exprs.term(expr), Term::Unary(Unary::Reciprocal, _) | Term::Binary(Binary::Pow, ..))
         };
-        exprs.reachable(&self.jacobian_exprs()).into_iter().any(is_root)
+        exprs.reachable(&self.system.jacobian.entries).into_iter().any(is_root)
     }
 
     /// Whether the Jacobian can be huge where the forces are not, as at the foot of a root.
     pub(super) fn jacobian_has_poles(&self) -> bool {
         let exprs = &self.system.exprs;
-        exprs.reachable(&self.jacobian_exprs()).into_iter().any(|expr| {
+        exprs.reachable(&self.system.jacobian.entries).into_iter().any(|expr| {
             matches!(
                 exprs.term(expr),
                 Term::Unary(Unary::Reciprocal, _) | Term::Binary(Binary::Div | Binary::Pow, ..)

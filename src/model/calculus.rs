@@ -18,18 +18,25 @@ impl Exprs {
         self.propagate(roots, |e, expr, change| match e.term(expr) {
             Term::Number(_) => Expr::ZERO,
             Term::Symbol(symbol) => seed(e, symbol),
+            _ => e.derivative(expr, change),
+        })
+    }
+
+    /// The change of an operation, given the `change` of each operand.
+    pub(super) fn derivative(&mut self, expr: Expr, change: &dyn Fn(Expr) -> Expr) -> Expr {
+        match self.term(expr) {
             Term::Binary(Binary::Mul, a, b) if a == b && change(a) != Expr::ZERO => {
-                let twice = e.add(a, a);
-                e.mul(twice, change(a))
+                let twice = self.add(a, a);
+                self.mul(twice, change(a))
             }
             // The commonest nonlinearity, whose square the model already has.
-            Term::Binary(Binary::Mul, a, square) if e.term(square) == Term::Binary(Binary::Mul, a, a) => {
-                let three = e.number(3.0);
-                let slope = e.mul(three, square);
-                e.mul(slope, change(a))
+            Term::Binary(Binary::Mul, a, square) if self.term(square) == Term::Binary(Binary::Mul, a, a) => {
+                let three = self.number(3.0);
+                let slope = self.mul(three, square);
+                self.mul(slope, change(a))
             }
-            _ => e.chain_rule(expr, change, |_, slope| slope),
-        })
+            _ => self.chain_rule(expr, change, |_, slope| slope),
+        }
     }
 
     /// Bounds on the rounding errors of `roots`, in units of the unit roundoff, when the error of

@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
     equations::{Equations, Survey},
-    expr::{Copier, Expr, Exprs, Symbol},
+    expr::{Copier, Expr, Exprs, Symbol, Term},
     order::{assignment, dependency_groups, dependency_order},
     scope::{Scope, Stance},
     syntax::{split_name, with_primes},
@@ -102,10 +102,9 @@ impl Expansion {
         let unknowns = self.highest_derivatives()?;
         let place: FxHashMap<_, _> =
             unknowns.iter().enumerate().map(|(place, &leaf)| (leaf, place)).collect();
+        let finder = Finder::new(&self.exprs, |leaf| place.contains_key(&leaf));
         let held = |equation: &Equation| {
-            let mut held: Vec<_> = leaves_under(&self.exprs, &[equation.left, equation.right])
-                .filter(|leaf| place.contains_key(leaf))
-                .collect();
+            let mut held = finder.under(&[equation.left, equation.right]);
             held.sort_by_key(|&leaf| {
                 (Some(leaf) != equation.head, std::cmp::Reverse(self.leaves[leaf].primes), leaf)
             });
@@ -114,9 +113,10 @@ impl Expansion {
         // One more than there are unknowns is enough to show the fault.
         let holds: Vec<Vec<usize>> = equations.iter().take(unknowns.len() + 1).map(held).collect();
         let owners = assignment(&holds, unknowns.len());
-        let owned: Vec<_> = (0..holds.len())
-            .map(|equation| owners.iter().position(|&owner| owner == Some(equation)))
-            .collect();
+        let mut owned = vec![None; holds.len()];
+        for (unknown, owner) in owners.iter().enumerate() {
+            owner.inspect(|&equation| owned[equation] = Some(unknown));
+        }
         if let Some(idle) = owned.iter().position(Option::is_none) {
             return Err(self.idle_equation(&equations, idle, !holds[idle].is_empty(), &unknowns));
         }
@@ -211,6 +211,36 @@ pub(super) fn leaves_under(exprs: &Exprs, roots: &[Expr]) -> impl Iterator<Item 
     exprs
         .symbols(roots)
         .filter_map(|symbol| if let Symbol::Parameter(leaf) = symbol { Some(leaf as usize) } else { None })
+}
+
+/// Finds some of the leaves under each of many expressions, without walking again and again through
+/// a long sum that they share and that has none of those.
+pub(super) struct Finder<'a> {
+    exprs: &'a Exprs,
+    holds_any: Vec<bool>,
+}
+
+impl<'a> Finder<'a> {
+    pub(super) fn new(exprs: &'a Exprs, is_wanted: impl Fn(usize) -> bool) -> Self {
+        let mut holds_any = Vec::with_capacity(exprs.len());
+        for term in exprs.terms() {
+            holds_any.push(match term {
+                Term::Symbol(Symbol::Parameter(leaf)) => is_wanted(leaf as usize),
+                _ => term.operands().any(|operand| holds_any[operand.index()]),
+            });
+        }
+        Self { exprs, holds_any }
+    }
+
+    pub(super) fn under(&self, roots: &[Expr]) -> Vec<usize> {
+        let holds_any = |expr: &Expr| self.holds_any[expr.index()];
+        let found = self.exprs.reachable_by(roots, |term| term.operands().filter(holds_any));
+        let leaf = |expr| match self.exprs.term(expr) {
+            Term::Symbol(Symbol::Parameter(leaf)) => Some(leaf as usize),
+            _ => None,
+        };
+        found.into_iter().filter(holds_any).filter_map(leaf).collect()
+    }
 }
 
 fn too_many_states(leaf: &Leaf) -> Error {

@@ -134,6 +134,11 @@ impl Exprs {
         self.terms[expr.index()]
     }
 
+    /// All terms, each after its operands.
+    pub(super) fn terms(&self) -> impl Iterator<Item = Term> {
+        self.terms.iter().copied()
+    }
+
     pub(crate) fn constant(&self, expr: Expr) -> Option<f64> {
         match self.term(expr) {
             Term::Number(bits) => Some(f64::from_bits(bits)),

@@ -8,6 +8,7 @@ mod expand;
 mod expansion;
 mod expr;
 mod hints;
+mod jacobian;
 mod library;
 mod linear;
 mod logic;
@@ -33,6 +34,7 @@ pub(crate) use self::{
     evaluator::{Evaluator, Point},
     expansion::Expansion,
     expr::{Expr, Exprs, Select, Symbol, Term},
+    jacobian::Jacobian,
     order::dependency_order,
     pattern::{Pattern, element_order},
     scope::{Indices, Scope},
@@ -60,30 +62,6 @@ pub(crate) struct Model {
 }
 
 impl Model {
-    /// ∂f/∂y, row by row.
-    pub(crate) fn jacobian(&self, exprs: &mut Exprs) -> Result<Vec<Expr>> {
-        let n = self.rates.len();
-        let mut jacobian = vec![Expr::ZERO; n * n];
-        let mut users = vec![Vec::new(); n];
-        for (row, &rate) in self.rates.iter().enumerate() {
-            for symbol in exprs.symbols(&[rate]) {
-                if let Symbol::State(column) = symbol {
-                    users[column as usize].push(row);
-                }
-            }
-        }
-        // A column at a time, so that what its rows share is differentiated once.
-        for (column, rows) in users.iter().enumerate() {
-            let rates: Vec<_> = rows.iter().map(|&row| self.rates[row]).collect();
-            let seed =
-                |e: &mut Exprs, symbol| e.number(f64::from(u8::from(symbol == Symbol::State(column as u32))));
-            for (row, entry) in rows.iter().zip(exprs.derivatives(&rates, seed)?) {
-                jacobian[row * n + column] = entry;
-            }
-        }
-        Ok(jacobian)
-    }
-
     /// hᵏ times the k-th time derivative of the solution, for k = 1 to `count`, each for all states.
     pub(crate) fn time_derivatives(&self, exprs: &mut Exprs, count: usize) -> Result<Vec<Expr>> {
         let step = exprs.symbol(Symbol::Step);

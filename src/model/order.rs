@@ -1,6 +1,8 @@
 //! Putting definitions and equations in the order in which they can be worked out.
 
-use std::collections::VecDeque;
+use std::collections::{VecDeque, hash_map::Entry};
+
+use rustc_hash::FxHashMap;
 
 /// An order of `0..count` in which each comes after all that it `needs`, or else one that needs
 /// itself.
@@ -80,20 +82,20 @@ pub(super) fn assignment(holds: &[Vec<usize>], unknowns: usize) -> Vec<Option<us
     let mut owned: Vec<Option<usize>> = vec![None; holds.len()];
     for equation in 0..holds.len() {
         // The nearest free unknown, by way of equations that could give up theirs for another.
-        let mut reached_from = vec![None; unknowns];
+        let mut reached_from = FxHashMap::default();
         let mut pending = VecDeque::from([equation]);
         let mut free = None;
         while let (None, Some(from)) = (free, pending.pop_front()) {
             for &unknown in &holds[from] {
-                if reached_from[unknown].is_none() {
-                    reached_from[unknown] = Some(from);
+                if let Entry::Vacant(entry) = reached_from.entry(unknown) {
+                    entry.insert(from);
                     pending.extend(owner[unknown]);
                     free = free.or(owner[unknown].is_none().then_some(unknown));
                 }
             }
         }
         while let Some(unknown) = free {
-            owner[unknown] = reached_from[unknown];
+            owner[unknown] = reached_from.get(&unknown).copied();
             free = owner[unknown].and_then(|taker| owned[taker].replace(unknown));
         }
     }

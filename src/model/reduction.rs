@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
     Evaluator, Model, Point,
-    expansion::Expansion,
+    expansion::{Expansion, Finder},
     expr::{Copier, Expr, Exprs, Symbol, Term},
     linear,
     scope::Scope,
@@ -30,14 +30,13 @@ impl Expansion {
         let mut meanings: Vec<_> = self.leaves.iter().map(|leaf| scope.meaning(&leaf.name())).collect();
         let mut copier = Copier::new(&self.exprs);
         let mut pivots = Vec::new();
+        let unknowns: FxHashSet<_> = self.equations.iter().map(|&(_, leaf)| leaf).collect();
+        let finder = Finder::new(&self.exprs, |leaf| unknowns.contains(&leaf));
         for block in &self.blocks {
             let (first, unknown) = &self.equations[block[0]];
             let is_explicit = block.len() == 1
                 && first.head == Some(*unknown)
-                && !self
-                    .exprs
-                    .symbols(&[first.right])
-                    .any(|symbol| symbol == Symbol::Parameter(*unknown as u32));
+                && !finder.under(&[first.right]).contains(unknown);
             let values = if is_explicit {
                 vec![copier.copy(first.right, &mut scope.exprs, meaning_in(&meanings))]
             } else {

@@ -1,10 +1,6 @@
-use proptest::{prelude::*, test_runner::RngSeed};
+use proptest::prelude::*;
 
 use super::*;
-
-fn config() -> ProptestConfig {
-    ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() }
-}
 
 /// The system of `text`, which may use a parameter `w` that varies.
 fn model(text: &str) -> (Model, Scope) {
@@ -30,21 +26,44 @@ fn expression() -> impl Strategy<Value = String> {
 }
 
 proptest! {
-    #![proptest_config(config())]
+    #![proptest_config(crate::testing::seeded())]
 
     #[test]
     fn jacobians_agree_with_differences(first in expression(), second in expression(), x in -1.0..1.0, y in -1.0..1.0) {
         const STEP: f64 = 1e-5;
         let (model, mut scope) = model(&format!("x' = {first}\ny' = {second}"));
-        let jacobian = model.jacobian(&mut scope.exprs).unwrap();
+        let jacobian = Jacobian::new(&mut scope.exprs, &model.rates).unwrap();
         let at = |exprs: &[Expr], y: [f64; 2]| Evaluator::new(&scope.exprs, exprs).values(Point { t: 0.3, y: &y, ..Point::default() });
-        for (column, [dx, dy]) in [[STEP, 0.0], [0.0, STEP]].into_iter().enumerate() {
+        for [dx, dy] in [[STEP, 0.0], [0.0, STEP]] {
             let (above, below) = (at(&model.rates, [x + dx, y + dy]), at(&model.rates, [x - dx, y - dy]));
             for row in 0..2 {
-                let (derived, difference) = (at(&jacobian, [x, y])[2 * row + column], (above[row] - below[row]) / (2.0 * STEP));
+                let (derived, difference) = (Jacobian::times(&jacobian.matrix(at(&jacobian.entries, [x, y])), &[dx / STEP, dy / STEP])[row], (above[row] - below[row]) / (2.0 * STEP));
                 prop_assert!((derived - difference).abs() <= 1e-5 * (1.0 + derived.abs() + above[row].abs()), "{derived} is not {difference}");
             }
         }
+    }
+}
+
+#[test]
+fn mean_fields_become_hubs_and_keep_the_jacobian_sparse() {
+    const STEP: f64 = 1e-6;
+    let (model, mut scope) = model(
+        "C = sum(cos(x[j]) for j in 1..40)\nS = sum(sin(x[j]) for j in 1..40)\nQ = sum((x[j] - C)^2 for j in 1..40)\n\
+         x[i]' = hypot(C, S)*sin(atan2(S, C) - x[i]) + Q*x[mod(i, 40) + 1]/100 for i in 1..40",
+    );
+    let jacobian = Jacobian::new(&mut scope.exprs, &model.rates).unwrap();
+    assert_eq!((jacobian.hubs(), jacobian.entries.len()), (3, 40 * 5 + 40 + 40 + 41));
+    let direction: Vec<_> = (0..40).map(|i| f64::from(i * i).sin()).collect();
+    let at = |exprs: &[Expr], shift: f64| {
+        let y: Vec<_> =
+            (0..).zip(&direction).map(|(i, change)| f64::from(i) / 9.0 + shift * change).collect();
+        Evaluator::new(&scope.exprs, exprs).values(Point { y: &y, ..Point::default() })
+    };
+    let derived = Jacobian::times(&jacobian.matrix(at(&jacobian.entries, 0.0)), &direction);
+    for ((derived, above), below) in
+        derived.into_iter().zip(at(&model.rates, STEP)).zip(at(&model.rates, -STEP))
+    {
+        assert!((derived - (above - below) / (2.0 * STEP)).abs() < 1e-6, "{derived}");
     }
 }
 
@@ -90,7 +109,7 @@ fn switches_are_the_arguments_that_pass_their_levels_during_a_run() {
 }
 
 proptest! {
-    #![proptest_config(config())]
+    #![proptest_config(crate::testing::seeded())]
 
     #[test]
     fn what_is_printed_reads_back_as_the_same_function(text in expression(), x in -1.0..1.0, y in -1.0..1.0) {

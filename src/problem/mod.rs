@@ -20,7 +20,7 @@ pub(crate) use self::{
 use crate::{
     Precision, Result,
     method::{Coefficients, Method, Tableau, control::Rules, tirk::Tirk},
-    model::{Expr, Exprs, Model, Series, Symbol, Term},
+    model::{Expr, Exprs, Jacobian, Model, Series, Symbol, Term},
 };
 
 /// A model with everything that is derived from it.
@@ -28,8 +28,7 @@ use crate::{
 pub(crate) struct System {
     pub exprs: Exprs,
     pub model: Model,
-    /// Row by row.
-    pub jacobian: Vec<Expr>,
+    pub jacobian: Jacobian,
     /// See [`Exprs::rounding_bounds`].
     pub rounding: Vec<Expr>,
     /// See [`Model::time_derivatives`]. Empty unless an observer interpolates.
@@ -51,7 +50,7 @@ impl System {
         observers: Observers,
         methods: &[Method],
     ) -> Result<Self> {
-        let jacobian = model.jacobian(&mut exprs)?;
+        let jacobian = Jacobian::new(&mut exprs, &model.rates)?;
         let rounding = exprs.rounding_bounds(&model.rates)?;
         let derivatives = match methods.iter().map(|method| Interpolation::of(method).derivatives).max() {
             Some(count) if observers.interpolates() => model.time_derivatives(&mut exprs, count)?,

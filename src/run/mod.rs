@@ -10,6 +10,7 @@ mod ladder;
 mod pilot;
 mod refine;
 mod solver;
+mod stiffness;
 mod tally;
 mod write;
 
@@ -19,7 +20,7 @@ pub(crate) use self::job::Job;
 use crate::{
     Backend, Error, Precision, Result, Results, Shader, Summary, Table,
     backend::{self, Chosen, Workload},
-    base::{limits, text::brief},
+    base::text::brief,
     kernel::Role,
     study::Study,
 };
@@ -69,12 +70,6 @@ impl Study {
     /// # Errors
     /// If the model is too large for a kernel.
     pub fn shader(&self) -> Result<Shader> {
-        if self.contents.system.states() > limits::KERNEL_STATES {
-            return Err(Error::input(format!(
-                "the model passes a kernel's limit of {} first-order states",
-                limits::KERNEL_STATES
-            )));
-        }
         let problem = &self.problems()[0];
         backend::shader(problem, self.precision(), Role::main(problem))
     }

@@ -1,9 +1,7 @@
 //! Running a batch once. Under `auto` a member that turns out stiff starts again with an implicit
 //! method, by rules that read nothing but that member.
 
-use nalgebra::{DMatrix, Schur};
-
-use super::{edge::find_stops, refine::refine};
+use super::{edge::find_stops, refine::refine, stiffness::holds_back};
 use crate::{
     Precision, Result, Status,
     backend::{Engine, Monitor},
@@ -111,14 +109,13 @@ impl Solver<'_> {
                 }
                 let is_stiff = || {
                     let system = &self.choice.first.system;
-                    let jacobian =
-                        jacobian.get_or_insert_with(|| Evaluator::new(&system.exprs, &system.jacobian));
+                    let jacobian = jacobian
+                        .get_or_insert_with(|| Evaluator::new(&system.exprs, &system.jacobian.entries));
                     let (y, parameters) = (found.y.row(place), part.parameters.row(place));
                     let values = jacobian.values(Point { t: end.t, y, parameters, ..Point::default() });
                     let step = (end.t - run.start) / f64::from(end.steps.max(1));
                     let is_long = step.abs() < 1e-6 * run.elapsed(run.end);
-                    end.steps == 0
-                        || holds_back(DMatrix::from_row_slice(y.len(), y.len(), &values) * step, is_long)
+                    end.steps == 0 || holds_back(&system.jacobian, values, step, is_long)
                 };
                 let share = run.elapsed(end.t) / run.elapsed(run.end);
                 if let Some(next) = self.after_failure(races[member], end, share, run.step_limit, is_stiff) {
@@ -167,18 +164,4 @@ impl Solver<'_> {
         }
         may_go_on.then_some(Race { limit: longer, ..race })
     }
-}
-
-/// Whether the Jacobian, times the mean step, has a mode that an explicit method could only keep
-/// stable and not follow. Then it is that mode which holds the steps back.
-/// An oscillation that it
-/// may just be following counts only where the run `is_long` enough to be worth a trial.
-fn holds_back(scaled: DMatrix<f64>, is_long: bool) -> bool {
-    let finite = scaled.map(|entry| if entry.is_finite() { entry } else { 0.0 });
-    Schur::try_new(finite, 1e-12, 1000).is_none_or(|schur| {
-        schur
-            .complex_eigenvalues()
-            .iter()
-            .any(|mode| mode.re < -0.5 || mode.im.abs() > if is_long { 1.0 } else { 4.0 })
-    })
 }

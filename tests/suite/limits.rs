@@ -22,12 +22,9 @@ fn decays(states: usize) -> String {
 
 #[test]
 fn states() {
-    check(&decays(33), "--backend cpu", "limit of 32");
-    check(&decays(33), "--precision f32", "limit of 32");
-    check(&decays(257), "", "limit of 256");
-    check(&STUDY.replace("x'' =", &format!("x{} =", "'".repeat(1_000_000))), "", "limit of 256");
-    Folder::new(&decays(256)).run("run study.toml").ends(0, &["reference back end"]);
-    Folder::new(&decays(32)).run("run study.toml").ends(0, &["cpu back end"]);
+    check(&decays(4097), "", "limit of 4096");
+    check(&STUDY.replace("x'' =", &format!("x{} =", "'".repeat(1_000_000))), "", "limit of 4096");
+    Folder::new(&decays(4096)).run("run study.toml --set check=false").ends(0, &["cpu back end"]);
 }
 
 #[test]

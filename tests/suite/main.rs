@@ -10,6 +10,7 @@ mod docs;
 mod edges_of_measurements;
 mod equations;
 mod hard_cases;
+mod large_models;
 mod layers;
 #[cfg(all(feature = "cli", target_os = "linux"))]
 mod limits;

@@ -34,7 +34,7 @@ pub(super) fn iterations(method: &Nystrom, ode: &Equations<'_>, run: &Run, initi
         let position = |i: usize, k: &[Vector]| &x + &v * (c[i] * h) + weighted(n, a.row(i), k) * (h * h);
         let (f, z) = (
             |i: usize, at: &Vector| ode.f(t + c[i] * h, at),
-            |i: usize, at: &Vector| ode.jacobian(t + c[i] * h, at) * (h * h),
+            |i: usize, at: &Vector| ode.jacobian(t + c[i] * h, at).full() * (h * h),
         );
         // The paper's starting values put the force where the velocity belongs.
         let start = |i: usize| &x + ode.f(t, &x) * (c[i] * h);

@@ -3,14 +3,16 @@
 use std::{
     cell::{Cell, RefCell},
     rc::Rc,
+    sync::{Arc, OnceLock},
 };
 
 use nalgebra::{DMatrix, DVector};
 
+use super::linear::{Factors, Slopes};
 use crate::{
     Precision,
-    base::numeric::mean_eigenvalue,
-    model::{Evaluator, Point, Series, Symbol},
+    base::numeric::{elimination_order, mean_eigenvalue},
+    model::{Evaluator, Jacobian, Point, Series, Symbol},
     problem::{Cost, Problem, Status},
 };
 
@@ -19,6 +21,9 @@ pub(super) type Vector = DVector<f64>;
 pub(super) struct Programs {
     rates: Evaluator,
     jacobian: Evaluator,
+    pattern: Jacobian,
+    /// The order of elimination for all states, and for the positions alone.
+    orders: [OnceLock<Arc<[usize]>>; 2],
     rounding: Evaluator,
     /// Whether a solve is refused where a mode grows too fast for the step.
     follows_growth: bool,
@@ -34,13 +39,18 @@ impl Programs {
         let program = |roots| Evaluator::new(&system.exprs, roots);
         Self {
             rates: program(&system.model.rates),
-            jacobian: program(&system.jacobian),
+            jacobian: program(&system.jacobian.entries),
+            pattern: system.jacobian.clone(),
+            orders: Default::default(),
             rounding: program(&system.rounding),
             horizon: program(&system.horizon.exprs),
             series: system.series.clone(),
             given: [program(&system.series.fixed), program(&system.series.seeds)],
             follows_growth: problem.control.is_some() && !problem.method.needs_second_order()
-                || system.exprs.symbols(&system.jacobian).any(|symbol| matches!(symbol, Symbol::State(_))),
+                || system
+                    .exprs
+                    .symbols(&system.jacobian.entries)
+                    .any(|symbol| matches!(symbol, Symbol::State(_))),
         }
     }
 }
@@ -113,12 +123,20 @@ impl<'a> Equations<'a> {
     }
 
     /// With zero for an entry that is not finite.
-    pub(super) fn jacobian(&self, t: f64, y: &Vector) -> DMatrix<f64> {
+    pub(super) fn jacobian(&self, t: f64, y: &Vector) -> Slopes {
         self.charge(Cost::Jacobians, 1);
-        let (n, stride) = (y.len(), 1 + usize::from(self.second_order));
-        self.evaluate(&self.programs.jacobian, t, y, y, |all| {
-            DMatrix::from_fn(n, n, |i, j| finite_or_zero(all[(self.row(i) * n + j) * stride]))
-        })
+        let Programs { jacobian, pattern, orders, .. } = self.programs;
+        let mut matrix =
+            self.evaluate(jacobian, t, y, y, |all| pattern.matrix(all.iter().copied().map(finite_or_zero)));
+        if self.second_order {
+            // The forces read no velocity, and hubs follow the states.
+            let (hubs, n) = (matrix.split_off(2 * y.len()), y.len());
+            matrix = matrix.into_iter().skip(1).step_by(2).chain(hubs).collect();
+            matrix.iter_mut().flatten().for_each(|(column, _)| *column -= column.div_ceil(2).min(n));
+        }
+        let order =
+            orders[usize::from(self.second_order)].get_or_init(|| elimination_order(&matrix).into()).clone();
+        Slopes { matrix, states: y.len(), order }
     }
 
     fn rounding(&self, t: f64, y: &Vector, magnitudes: &Vector) -> Vector {
@@ -142,7 +160,7 @@ impl<'a> Equations<'a> {
         let mut k = stack(guess);
         let (mut anchor, mut anchor_excess, mut failure) = (k.clone(), f64::INFINITY, Status::NewtonFailed);
         for iteration in 0..60 {
-            let (mut residual, mut noise, mut matrix) = (-&k, k.abs(), DMatrix::identity(s * n, s * n));
+            let (mut residual, mut noise) = (-&k, k.abs());
             let mut jacobians = Vec::new();
             for i in 0..s {
                 let y = (0..s).fold(origin[i].clone(), |y, j| y + k.rows(j * n, n) * w[(i, j)]);
@@ -152,9 +170,8 @@ impl<'a> Equations<'a> {
                     (residual.rows_mut(i * n, n), noise.rows_mut(i * n, n));
                 own_residual += self.f(times[i], &y);
                 own_noise += self.rounding(times[i], &y, &magnitudes);
-                let mut own_rows = matrix.rows_mut(i * n, n);
+
                 jacobians.push(self.jacobian(times[i], &y));
-                own_rows -= w.row(i).kronecker(&jacobians[i]);
             }
             let leak = if iteration >= 6 { f64::EPSILON * noise.sum() } else { 0.0 };
             let over = |residual: f64, noise: f64| {
@@ -172,17 +189,16 @@ impl<'a> Equations<'a> {
                 continue;
             }
             self.charge(Cost::Factorisations, 1);
-            let factors = matrix.lu();
-            if factors.determinant().abs().max(factors.u().diagonal().amin()) <= 4.0 * f64::EPSILON {
+            let factors = Factors::new(1.0, w, &jacobians.iter().collect::<Vec<_>>());
+            if factors.is_singular() {
                 return Err(Status::Singular);
             }
             (anchor, anchor_excess) = (k.clone(), excess);
             k += factors.solve(&residual).ok_or(Status::Singular)?;
             if excess == 0.0 {
                 // A far root past a blow-up has a mode that grows too fast for the step.
-                let outruns = |jacobian: &DMatrix<f64>| {
-                    (DMatrix::identity(n, n) - jacobian * mean_eigenvalue(w)).determinant() < 0.0
-                };
+                let outruns =
+                    |jacobian| Factors::single(1.0, mean_eigenvalue(w), jacobian).has_negative_determinant();
                 let is_spurious = self.programs.follows_growth && jacobians.iter().any(outruns);
                 return if is_spurious { Err(Status::NewtonFailed) } else { Ok(unstack(&k, n)) };
             }

@@ -4,6 +4,7 @@
 mod control;
 mod counted;
 mod equations;
+mod linear;
 mod multistep;
 mod nystrom;
 mod observe;

@@ -3,12 +3,14 @@
 mod chebyshev;
 mod eigen;
 mod polynomial;
+mod sparse;
 mod wide;
 
 pub(crate) use self::{
     chebyshev::Chebyshev,
     eigen::{Mode, mean_eigenvalue, modes},
     polynomial::{Polynomial, complex_roots},
+    sparse::{Sparse, SparseLu, elimination_order},
     wide::{Wide, WideMatrix, cos, narrow, sinc, solve, wide},
 };
 

@@ -13,6 +13,7 @@ use super::{
 };
 use crate::{
     Precision,
+    base::numeric::Sparse,
     ir::{Mask, Passes, Real, bundle, repeat, repeat_if},
     kernel::{
         Target,
@@ -78,7 +79,7 @@ pub(crate) struct Newton<'a> {
     active: Mask,
     /// For each force, a change too small to show in the states at the end of the step.
     negligible: Vec<Real>,
-    shared_jacobian: Option<Grid>,
+    shared_jacobian: Option<Sparse<Real>>,
     /// Whether a step is refused that is too long for a growing mode, in a linear model too. It
     /// would damp that mode, and from below the tolerance no error estimate would notice.
     pub follows_growth: bool,

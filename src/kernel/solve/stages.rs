@@ -9,7 +9,7 @@ use nalgebra::DMatrix;
 
 use super::lu::{Entry, Lu};
 use crate::{
-    base::numeric::{Mode, mean_eigenvalue, modes},
+    base::numeric::{Mode, Sparse, mean_eigenvalue, modes},
     ir::{Mask, Real},
     kernel::ode::{Ode, combine, zeros},
 };
@@ -157,19 +157,12 @@ impl Factors {
     pub(crate) fn new(
         ode: &Ode<'_>,
         stages: &Stages,
-        jacobian: impl Fn(usize) -> Grid,
+        jacobian: impl Fn(usize) -> Sparse<Real>,
         whole_up_to: usize,
-        pivoting: bool,
+        is_careful: bool,
     ) -> Self {
         let (s, n) = (stages.len(), ode.unknowns());
-        // Subtracts from a row of the identity what one force's derivatives contribute.
-        let row = |size: usize, diagonal: usize, parts: &mut dyn Iterator<Item = (usize, Entry)>| {
-            let mut row = vec![Entry::from(Real::zero()); size];
-            row[diagonal] = Real::from(1.0).into();
-            parts.for_each(|(column, part)| row[column] = row[column] - part);
-            row
-        };
-        let sources = || ode.structure.source.iter().enumerate();
+        let one = Entry::from(Real::from(1.0));
         if let Some(modes) = (s > 1 && s * n > whole_up_to).then(|| modes(&stages.shape)).flatten() {
             let jacobian = jacobian(s / 2);
             let factor = |mode: Mode| {
@@ -178,28 +171,32 @@ impl Factors {
                     .iter()
                     .map(|&(factor, power)| Entry::from(mode.value.powi(power)) * factor)
                     .collect();
-                let rows = (0..n).map(|a| {
-                    row(
-                        n,
-                        a,
-                        &mut sources().map(|(state, &(b, depth))| (b, weights[depth] * jacobian[a][state])),
-                    )
-                });
-                let lu = Lu::new(rows.collect(), pivoting);
+                let part = |&(column, derivative): &(usize, Real)| {
+                    let (b, depth) = ode.structure.unknown_of(column);
+                    (b, depth.map_or(one, |depth| weights[depth]) * -derivative)
+                };
+                let row =
+                    |(a, row): (usize, &Vec<_>)| [(a, one)].into_iter().chain(row.iter().map(part)).collect();
+                let lu = Lu::new(jacobian.iter().enumerate().map(row).collect(), is_careful);
                 (mode, lu)
             };
             return Self::ByMode(modes.into_iter().map(factor).collect());
         }
         // Unknowns are ordered by force and then by stage, so that a banded model stays banded.
         let jacobians: Vec<_> = (0..s).map(jacobian).collect();
-        let rows = (0..n * s).map(|index| {
-            let (derivatives, i) = (&jacobians[index % s][index / s], index % s);
-            let parts = |(state, &(b, depth)): (usize, &(usize, usize))| {
-                (0..s).map(move |j| (b * s + j, (stages.coupling[depth][i][j] * derivatives[state]).into()))
-            };
-            row(n * s, index, &mut sources().flat_map(parts))
-        });
-        Self::Whole(Lu::new(rows.collect(), pivoting))
+        let row = |index: usize| {
+            let (i, mut row) = (index % s, vec![(index, one)]);
+            for &(column, derivative) in &jacobians[i][index / s] {
+                match ode.structure.unknown_of(column) {
+                    (b, Some(depth)) => row.extend(
+                        (0..s).map(|j| (b * s + j, (stages.coupling[depth][i][j] * -derivative).into())),
+                    ),
+                    (hub, None) => row.push((hub * s + i, (-derivative).into())),
+                }
+            }
+            row
+        };
+        Self::Whole(Lu::new((0..jacobians[0].len() * s).map(row).collect(), is_careful))
     }
 
     pub(crate) fn solve(&self, residual: &Grid) -> Grid {
@@ -211,9 +208,7 @@ impl Factors {
             }
             Self::ByMode(modes) => modes.iter().fold(vec![zeros(n); s], |sum, (mode, lu)| {
                 let project = |a: usize| {
-                    (0..s).fold(Entry::from(Real::zero()), |sum, i| {
-                        sum + Entry::from(mode.left[i]) * residual[i][a]
-                    })
+                    (0..s).fold(Entry::default(), |sum, i| sum + Entry::from(mode.left[i]) * residual[i][a])
                 };
                 let x = lu.solve((0..n).map(project).collect());
                 let copies = if mode.is_real() { 1.0 } else { 2.0 };

@@ -31,9 +31,8 @@ impl StepMatrix {
     pub(in crate::kernel) fn new(method: &dyn Stepper, ode: &Ode<'_>, target: Target, h: Real) -> Self {
         let (n, t) = (ode.system.states(), Real::zero());
         let reach = |state: usize| (0..ode.structure.source[state].1).fold(h, |power, _| power * h);
-        let stiffness = size(
-            ode.jacobian(t, &zeros(n)).iter().flat_map(|row| (0..n).map(|state| row[state] * reach(state))),
-        );
+        let stiffness =
+            size(ode.jacobian(t, &zeros(n)).into_iter().flatten().map(|(state, entry)| entry * reach(state)));
         let unit = (0..n).map(|state| f64::from(u8::from(state == 0)).into()).collect();
         // A loop, so that the solver is emitted once. The columns shift down as the unit moves on.
         let first: ((Grid, Vec<Real>), Mask) = ((vec![zeros(n); n], unit), stiffness.below(MILD));

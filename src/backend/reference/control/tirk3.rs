@@ -4,7 +4,10 @@ use nalgebra::DMatrix;
 
 use super::{Attempt, Controller, Position};
 use crate::{
-    backend::reference::equations::{Equations, Vector, stack, unstack, weighted},
+    backend::reference::{
+        equations::{Equations, Vector, stack, unstack, weighted},
+        linear::{Factors, Slopes},
+    },
     method::control::{
         Rules, Settings,
         papers::{Tirk3Step, tirk3},
@@ -31,7 +34,7 @@ pub(in crate::backend::reference) struct Tirk3<'a> {
     settings: &'a Settings<f64>,
     pub work: Work,
     /// The Jacobian, and whether it is from the current point.
-    jacobian: Option<(DMatrix<f64>, bool)>,
+    jacobian: Option<(Slopes, bool)>,
     factors_kept: bool,
     eta: f64,
     failed: bool,
@@ -125,13 +128,17 @@ impl Controller for Tirk3<'_> {
                 .sqrt()
         };
         let Tirk3Step { tableau, eigenvalue, to_modes } = Tirk3Step::at(frequency * size);
-        let (c, identity) = (&tableau.c, DMatrix::identity(n, n));
+        let (c, ha) = (&tableau.c, &tableau.a * h);
 
         self.work.jacobians += u64::from(self.jacobian.is_none());
         let jacobian = self.jacobian.get_or_insert_with(|| (ode.jacobian(t, y), true)).0.clone();
         self.work.factorisations += u64::from(!std::mem::take(&mut self.factors_kept));
-        let integral = (&tableau.a * h).kronecker(&identity);
-        let factors = (DMatrix::identity(3 * n, 3 * n) - (&tableau.a * h).kronecker(&jacobian)).lu();
+        let mix = |weights: &DMatrix<f64>, k: &Vector| {
+            let stages = unstack(k, n);
+            [0, 1, 2].map(|i| weighted(n, weights.row(i), &stages))
+        };
+        let (factors, measure) =
+            (Factors::new(1.0, &ha, &[&jacobian; 3]), (to_modes * &ha).resize(3, 3, 0.0));
         let mut k = match &self.last {
             Some((old, _, slopes)) => {
                 stack(&[0, 1, 2].map(|i| slope_at(frequency * old, c, 1.0 + c[i] * size / old, slopes)))
@@ -140,11 +147,11 @@ impl Controller for Tirk3<'_> {
         };
         let allowed = (10.0 * f64::EPSILON / relative).max(relative.sqrt().min(0.03));
         let iterated = self.iterate(allowed, || {
-            let z = unstack(&(&integral * &k), n);
+            let z = mix(&ha, &k);
             let residual = stack(&[0, 1, 2].map(|i| ode.f(t + c[i] * h, &(y + &z[i])))) - &k;
             let Some(change) = factors.solve(&residual) else { return f64::NAN };
             k += &change;
-            norm(&(to_modes.kronecker(&identity) * &integral * change))
+            norm(&stack(&mix(&measure, &change)))
         });
         let (iterations, rate) = match iterated {
             Ok(found) => found,
@@ -154,12 +161,12 @@ impl Controller for Tirk3<'_> {
             }
         };
 
-        let (mut z, slopes) = (unstack(&(&integral * &k), n), unstack(&k, n));
+        let (mut z, slopes) = (mix(&ha, &k).to_vec(), unstack(&k, n));
         let slope = match self.rules {
             Rules::PapersFitted => slope_at(frequency * size, c, 0.0, &slopes),
             _ => -weighted(n, &tirk3::error_weights(), &z) / h,
         };
-        let filter = (identity / (h * eigenvalue) - jacobian).lu();
+        let filter = Factors::single(1.0 / (h * eigenvalue), 1.0, &jacobian);
         let estimate = |at: &Vector| {
             filter.solve(&(ode.f(t, at) - &slope)).unwrap_or_else(|| Vector::repeat(n, f64::NAN))
         };

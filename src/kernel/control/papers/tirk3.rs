@@ -9,7 +9,6 @@ use crate::{
         control::{Attempt, Control, Controller, Position, chebyshev},
         ode::{Ode, combine, zeros},
         solve::{
-            lu::{Entry, Lu},
             newton::{FAST_WHOLE, Newton},
             stages::{Factors, Grid, Stages, scaled, zip_with},
         },
@@ -282,17 +281,15 @@ impl Controller for Tirk3<'_> {
             _ => combine(&zeros(n), &tirk3::error_weights().map(|weight| -weight / h), &increments),
         };
         let damping = h * eigenvalue;
-        let row = |i: usize| {
-            (0..n).map(|j| Entry::from(f64::from(u8::from(i == j)) - damping * jacobian[i][j])).collect()
-        };
-        let filter = Lu::new((0..n).map(row).collect(), false);
+        let euler = Stages::single(ode, step.time(0.0), y.to_vec(), damping);
+        let filter = Factors::new(ode, &euler, |_| jacobian.clone(), FAST_WHOLE, false);
         let estimate = |at: &[Real]| {
             let defect = ode
                 .forces(step.time(0.0), at)
                 .into_iter()
                 .zip(&slope)
-                .map(|(force, &slope)| (damping * (force - slope)).into());
-            filter.solve(defect.collect()).into_iter().map(|entry| entry.re).collect::<Vec<_>>()
+                .map(|(force, &slope)| damping * (force - slope));
+            filter.solve(&vec![defect.collect()]).remove(0)
         };
         let rough = estimate(y);
         let error = weighted_rms(&rough, &weights);
