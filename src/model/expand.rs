@@ -27,9 +27,23 @@ pub(super) const REDUCTIONS: [(&str, Binary, Option<f64>); 4] = [
     ("max", Binary::Max, None),
 ];
 
+/// Gives a meaning to a call, or leaves it to the language.
+pub(crate) type Calls<'a> = &'a mut dyn FnMut(&mut Scope, &Name, &[Formula]) -> Result<Option<Expr>>;
+
 impl Scope {
     pub(crate) fn resolve(&mut self, formula: &Formula) -> Result<Expr> {
         Expander::new(self).expand(formula)
+    }
+
+    /// As [`Self::resolve`], but `calls` is asked first about each call that is not of the user's own function.
+    pub(crate) fn resolve_with(&mut self, formula: &Formula, calls: Calls<'_>) -> Result<Expr> {
+        let mut calls = |scope: &mut Self, name: &Name, arguments: &[Formula]| calls(scope, name, arguments);
+        Expander { foreign: Some(&mut calls), ..Expander::new(self) }.expand(formula)
+    }
+
+    /// Whether `name` is a built-in function.
+    pub(crate) fn is_builtin(name: &str) -> bool {
+        name == "if" || Builtin::named(name).is_some()
     }
 
     /// For a condition that is watched along a trajectory: an expression that is positive where it holds.
@@ -84,6 +98,7 @@ struct Expander<'a> {
     depth: usize,
     is_watched: bool,
     used: Option<Vec<String>>,
+    foreign: Option<Calls<'a>>,
 }
 
 impl<'a> Expander<'a> {
@@ -93,7 +108,15 @@ impl<'a> Expander<'a> {
             .iter()
             .map(|(name, value)| (name.clone(), scope.exprs.number(*value as f64)))
             .collect();
-        Self { scope, locals, calls: FxHashMap::default(), depth: 0, is_watched: false, used: None }
+        Self {
+            scope,
+            locals,
+            calls: FxHashMap::default(),
+            depth: 0,
+            is_watched: false,
+            used: None,
+            foreign: None,
+        }
     }
 
     fn spend(&mut self, work: usize, span: &Span) -> Result<()> {
@@ -247,6 +270,16 @@ impl<'a> Expander<'a> {
         let (functions, base) = (self.scope.functions.clone(), name.base.as_str());
         let tables = self.scope.tables.clone();
         let (own, table, builtin) = (functions.get(base), tables.by_name.get(base), Builtin::named(base));
+        if let Some(foreign) = self.foreign.as_mut().filter(|_| own.is_none() && table.is_none()) {
+            // Outside the bodies of functions, every local is an index.
+            let index = |(name, value): &(String, Expr)| {
+                Some((name.clone(), self.scope.exprs.constant(*value)? as i64))
+            };
+            let indices = self.locals.iter().filter_map(index).collect();
+            if let Some(value) = self.scope.with_indices(&indices, |scope| foreign(scope, name, arguments))? {
+                return Ok(value);
+            }
+        }
         let arity = match (own, builtin) {
             _ if table.is_some() => Some(1),
             (Some(function), _) => Some(function.parameters.len()),
@@ -273,8 +306,9 @@ impl<'a> Expander<'a> {
                 }
                 let locals = function.parameters.iter().cloned().zip(key.1.iter().copied()).collect();
                 let outer = std::mem::replace(&mut self.locals, locals);
+                let foreign = self.foreign.take();
                 let value = self.expand(&function.body);
-                self.locals = outer;
+                (self.locals, self.foreign) = (outer, foreign);
                 let value = value.map_err(|error| self.place_in_caller(error, name))?;
                 self.calls.insert(key, value);
                 Ok(value)

@@ -39,7 +39,7 @@ pub(crate) use self::{
     pattern::{Pattern, element_order},
     scope::{Indices, Scope},
     series::Series,
-    syntax::Formula,
+    syntax::{Formula, Name},
     table::Tables,
     token::{is_name, plain_primes},
 };

@@ -87,6 +87,10 @@ impl Scope {
         self.meanings.insert(name.to_owned(), meaning);
     }
 
+    pub(crate) fn forget(&mut self, name: &str) {
+        self.meanings.remove(name);
+    }
+
     pub(crate) fn define_symbol(&mut self, name: &str, symbol: Symbol) {
         let meaning = self.exprs.symbol(symbol);
         self.define(name, meaning);

@@ -4,7 +4,7 @@ use crate::{
     Precision, Status, Table,
     model::Point,
     problem::{Outcome, Place, Problem, Saves},
-    study::{Study, columns::Content, prepare::Prepared},
+    study::{Study, columns::Content, measure::Measured, prepare::Prepared},
 };
 
 pub(super) fn table(
@@ -21,23 +21,16 @@ pub(super) fn table(
     let method = study.variant_of(members.start).method as f64;
     let mut table = Table { members: members.clone(), ..Table::empty(study, members.start) };
     table.at_end.iter_mut().for_each(|column| column.reserve_exact(batch.runs.len()));
-    let (mut work, mut measured) = (Vec::new(), Vec::new());
+    let (mut work, mut measured) = (Vec::new(), Measured::default());
     for (member, run) in batch.runs.iter().enumerate() {
         let ((status, end), accumulators, parameters) =
             (outcome.ends[member], outcome.accumulators.row(member), batch.parameters.row(member));
         let at = |t: f64, y| Point { t, y, parameters, ..Point::default() };
         let first_amplitude = measurements.amplitude(at(run.start, batch.initial.row(member)), &mut work);
-        measured.clear();
-        measured.extend(measurements.read(
-            run,
-            precision,
-            at(end.t, outcome.y.row(member)),
-            accumulators,
-            &mut work,
-        ));
+        measurements.read(run, precision, at(end.t, outcome.y.row(member)), accumulators, &mut measured);
         // A failed member's window is cut short, so its measurements would not be what was asked for.
         if !status.is_complete() {
-            measured.fill(f64::NAN);
+            measured.columns.fill(f64::NAN);
         }
 
         let mut write = |columns: &mut [Vec<f64>], by_row: bool, place: Place, y, turns: f64| {
@@ -61,7 +54,7 @@ pub(super) fn table(
                     Content::ErrorEstimate => doubts[member].0,
                     Content::Time => place.t,
                     Content::State(state) => point.y[state],
-                    Content::Measured(index) => measured[index],
+                    Content::Measured(index) => measured.columns[index],
                     Content::Error => known(measurements.error(point, &mut work).unwrap_or_default()),
                     Content::MaxError => {
                         // The device's figure is in its own precision, and may fall a rounding short of `error`.

@@ -80,8 +80,14 @@ impl Sample {
             (&Monitor::until(allowed), Briefing { is_sweep: true, ..Briefing::default() });
         let choice = self.as_accuracy(study, check);
         let mut ladder = choice.as_ref().ok().map(|choice| {
-            let solver = Solver { engine, precision: Precision::F64, monitor, choice };
-            Ladder::new(solver, &check.measurements, &briefing, Precision::F64, &self.batch)
+            let solver = Solver {
+                engine,
+                precision: Precision::F64,
+                monitor,
+                choice,
+                measurements: &check.measurements,
+            };
+            Ladder::new(solver, &briefing, Precision::F64, &self.batch)
         });
         // The run's own results stand, whatever keeps its check from finishing.
         let out_of_time = ladder

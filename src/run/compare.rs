@@ -4,7 +4,10 @@ use crate::{
     Precision, Status,
     model::Point,
     problem::{Outcome, Place, Run, Saved},
-    study::{columns::Content, measure::Measurements},
+    study::{
+        columns::Content,
+        measure::{Measured, Measurements},
+    },
 };
 
 /// What one run of a member reports.
@@ -54,8 +57,7 @@ pub(super) struct Gap {
 /// Space for comparing, kept from member to member.
 #[derive(Default)]
 pub(super) struct Comparer {
-    work: Vec<f64>,
-    measured: Vec<f64>,
+    measured: [Measured; 2],
 }
 
 impl Comparer {
@@ -92,24 +94,14 @@ impl Comparer {
                 note(relative(own[state], other[state], size.max(own[state].abs())), Content::State(state));
             }
         }
-        let count = better.measurements.readings.len();
-        self.measured.clear();
-        for report in [better, other].iter().filter(|_| count > 0) {
+        for (report, measured) in [better, other].iter().zip(&mut self.measured) {
             let end = Point { t: report.end.t, y: report.y, parameters, ..Point::default() };
-            self.measured.extend(report.measurements.read(
-                run,
-                precision,
-                end,
-                report.accumulators,
-                &mut self.work,
-            ));
+            report.measurements.read(run, precision, end, report.accumulators, measured);
         }
-        for reading in 0..count {
-            let values = [self.measured[reading], self.measured[count + reading]];
-            note(
-                better.measurements.distance(reading, values, better.accumulators),
-                Content::Measured(reading),
-            );
+        let [own, others] = &mut self.measured;
+        for (column, distance) in better.measurements.distances(own, others, better.accumulators).enumerate()
+        {
+            note(distance, Content::Measured(column));
         }
         worst
     }

@@ -114,7 +114,13 @@ impl Job {
                 study,
                 first,
                 size,
-                Solver { engine, precision: Precision::F64, monitor, choice },
+                Solver {
+                    engine,
+                    precision: Precision::F64,
+                    monitor,
+                    choice,
+                    measurements: &study.contents.measurements,
+                },
             )
         })?;
         Ok(&last.insert((first, briefing)).1)
@@ -131,10 +137,15 @@ impl Job {
         let briefing = self.briefing(prepared.members.start, last, monitor)?;
         monitor.begin_batch(prepared.batch.runs.len());
         let (precision, contents) = (self.summary.precision, &self.study.contents);
-        let solver = Solver { engine: &*self.engine, precision, monitor, choice };
+        let solver = Solver {
+            engine: &*self.engine,
+            precision,
+            monitor,
+            choice,
+            measurements: &contents.measurements,
+        };
         let (outcome, routes, doubts) = if contents.plan.has_accuracy() {
-            let mut ladder =
-                Ladder::new(solver, &contents.measurements, briefing, precision, &prepared.batch);
+            let mut ladder = Ladder::new(solver, briefing, precision, &prepared.batch);
             ladder.descend()?;
             let routes = ladder.descents.iter().map(|descent| descent.route).collect();
             let (outcome, doubts) = ladder.conclude();

@@ -12,7 +12,7 @@ use crate::{
     method::control::FLOOR_SHARE,
     model::{Evaluator, Point},
     problem::{Batch, Outcome, Rows, Saves, Saving},
-    study::{columns::Content, measure::Measurements},
+    study::columns::Content,
 };
 
 /// Runs this far apart have nothing in common, and do not tell what tolerance would do.
@@ -85,7 +85,6 @@ impl Descent {
 
 pub(super) struct Ladder<'a> {
     solver: Solver<'a>,
-    measurements: &'a Measurements,
     briefing: &'a Briefing,
     /// That of the study, which may be lower than the solver's.
     precision: Precision,
@@ -103,7 +102,6 @@ impl<'a> Ladder<'a> {
     /// The `tolerance` of each of the batch's runs is the accuracy asked for.
     pub(super) fn new(
         solver: Solver<'a>,
-        measurements: &'a Measurements,
         briefing: &'a Briefing,
         precision: Precision,
         batch: &'a Batch,
@@ -140,7 +138,6 @@ impl<'a> Ladder<'a> {
         }
         Self {
             solver,
-            measurements,
             briefing,
             precision,
             batch,
@@ -212,11 +209,13 @@ impl<'a> Ladder<'a> {
         let mut resampled = if is_first { None } else { self.resample(&members, &found)? };
         let mut comparer = Comparer::default();
         for (place, &member) in members.iter().enumerate() {
-            let new = Report::of(&found, place, self.measurements);
-            let old = (!is_first).then(|| Report::of(&self.best, member, self.measurements));
+            let new = Report::of(&found, place, self.solver.measurements);
+            let old = (!is_first).then(|| Report::of(&self.best, member, self.solver.measurements));
             let inputs = (&part.runs[place], part.parameters.row(place));
             let gap = old.map(|old| {
-                let old = resampled.as_ref().map_or(old, |again| Report::of(again, place, self.measurements));
+                let old = resampled
+                    .as_ref()
+                    .map_or(old, |again| Report::of(again, place, self.solver.measurements));
                 comparer.gap(inputs, self.precision, new, old)
             });
             let mut descent = self.descents[member];
@@ -233,7 +232,7 @@ impl<'a> Ladder<'a> {
             self.descents[member] = descent;
             self.open.extend(again.then_some(member));
             if !is_first {
-                let work = || self.measurements.work.clone();
+                let work = || self.solver.measurements.work.clone();
                 resampled.iter_mut().for_each(|again| self.best.pool(member, again, place, work()));
                 self.best.pool(member, &mut found, place, work());
             }

@@ -45,7 +45,7 @@ impl Briefing {
         }
         let (outcome, routes) = if study.contents.plan.has_accuracy() {
             let (measurements, unhurried) = (&study.contents.measurements, Self::default());
-            let mut ladder = Ladder::new(solver, measurements, &unhurried, study.precision(), &batch);
+            let mut ladder = Ladder::new(solver, &unhurried, study.precision(), &batch);
             ladder.descend()?;
             briefing.learn_tolerance(&ladder);
             let complete = (0..batch.runs.len()).filter(|&member| ladder.best.ends[member].0.is_complete());

@@ -7,7 +7,10 @@ use crate::{
     backend::{Engine, Monitor},
     model::{Evaluator, Point},
     problem::{Batch, Outcome, Place, Problem, Saving},
-    study::Choice,
+    study::{
+        Choice,
+        measure::{Measured, Measurements},
+    },
 };
 
 #[derive(Clone, Copy)]
@@ -16,6 +19,7 @@ pub(super) struct Solver<'a> {
     pub precision: Precision,
     pub monitor: &'a Monitor,
     pub choice: &'a Choice,
+    pub measurements: &'a Measurements,
 }
 
 /// Which of a [`Choice`]'s problems a member is run as.
@@ -65,6 +69,43 @@ impl Solver<'_> {
     }
 
     fn run(&self, route: Route, batch: &Batch) -> Result<Outcome> {
+        let mut outcome = self.pass(route, batch)?;
+        for _ in 1..self.measurements.passes {
+            outcome = self.pass(route, &self.with_readings(batch, &outcome))?;
+        }
+        Ok(outcome)
+    }
+
+    /// The batch with what a pass has read, for the measurements that have others inside them.
+    fn with_readings(&self, batch: &Batch, outcome: &Outcome) -> Batch {
+        let (mut next, mut measured, mut work) = (batch.clone(), Measured::default(), Vec::new());
+        let measurements = self.measurements;
+        for (member, run) in batch.runs.iter().enumerate() {
+            let (t, y, parameters) =
+                (outcome.ends[member].1.t, outcome.y.row(member), batch.parameters.row(member));
+            let end = Point { t, y, parameters, ..Point::default() };
+            measurements.read(run, self.precision, end, outcome.accumulators.row(member), &mut measured);
+            let fed =
+                &mut next.parameters.row_mut(member)[measurements.combinations.first..][..measurements.fed()];
+            for (parameter, &value) in fed.iter_mut().zip(measurements.values(&measured)) {
+                *parameter = if self.precision.holds(value) { value } else { *parameter };
+            }
+            let start = Point {
+                t: run.start,
+                y: batch.initial.row(member),
+                parameters: next.parameters.row(member),
+                ..end
+            };
+            let first = measurements.first_accumulators(start, &mut work).skip(measurements.sizes.start);
+            next.accumulators.row_mut(member)[measurements.sizes.clone()]
+                .iter_mut()
+                .zip(first)
+                .for_each(|(size, first)| *size = first);
+        }
+        next
+    }
+
+    fn pass(&self, route: Route, batch: &Batch) -> Result<Outcome> {
         let problem = self.problem(route);
         let mut outcome = self.engine.run(problem, batch, self.monitor)?;
         find_stops(problem, self.precision, batch, &mut outcome);

@@ -7,8 +7,15 @@ use rustc_hash::FxHashSet;
 use super::{check::Sample, solver::Route};
 use crate::{
     Status, Summary, Table,
+    model::Point,
     problem::Outcome,
-    study::{Choice, Study, columns::Content, measure::Reading, planner::Remark, prepare::Prepared},
+    study::{
+        Choice, Study,
+        columns::Content,
+        measure::{Measured, Reading},
+        planner::Remark,
+        prepare::Prepared,
+    },
 };
 
 const COARSE: &str = "the model is stiff or jumps, so within some steps `measure` and `stop_when` saw only a straight line; check them with shorter steps, or use a `tolerance`";
@@ -30,8 +37,8 @@ pub(super) struct Tally<'a> {
     noted: FxHashSet<(Remark, usize)>,
     /// Under `auto`, its choice and the members on each route.
     routes: Option<(&'a Choice, [u64; 3])>,
-    /// For each measurement, the finished members in which it is no finite number, and the first.
-    missing: BTreeMap<usize, (u64, u64)>,
+    /// For each measurement, the finished members in which it is no finite number, the first, and its cause.
+    missing: BTreeMap<usize, (u64, u64, &'static str)>,
 }
 
 impl<'a> Tally<'a> {
@@ -60,10 +67,13 @@ impl<'a> Tally<'a> {
             summary.note_once(COARSE);
         }
         self.give_examples(summary, computed);
-        for reading in 0..self.study.contents.measurements.readings.len() {
+        for reading in 0..self.study.contents.measurements.combinations.columns.len() {
             let Some(column) = self.study.columns().place(Content::Measured(reading)) else { continue };
             for member in complete().filter(|&member| !table.at_end[column][member].is_finite()) {
-                self.missing.entry(reading).or_insert((0, prepared.members.start + member as u64)).0 += 1;
+                let first = || {
+                    (0, prepared.members.start + member as u64, cause(self.study, computed, member, reading))
+                };
+                self.missing.entry(reading).or_insert_with(first).0 += 1;
             }
         }
         if choice.reason.is_some() {
@@ -107,18 +117,8 @@ impl<'a> Tally<'a> {
     }
 
     pub(super) fn conclude(&self, summary: &mut Summary) {
-        for (&reading, (count, first)) in &self.missing {
-            let measurement = &self.study.contents.measurements.readings[reading];
-            let cause = match measurement.reading {
-                Reading::Final(_) => "its expression overflows or is undefined at the end",
-                Reading::Period(_) => {
-                    "its expression does not rise through 0 twice; subtract its mean, or run for longer"
-                }
-                Reading::Fit { .. } => {
-                    "its window is too short for the frequency, or its expression is not finite"
-                }
-                _ => "its window is empty, or its expression is not finite somewhere",
-            };
+        for (&reading, (count, first, cause)) in &self.missing {
+            let measurement = &self.study.contents.measurements.combinations.columns[reading];
             let members = if *count == 1 {
                 format!("member {first}")
             } else {
@@ -144,5 +144,43 @@ impl<'a> Tally<'a> {
                 (counts[Route::First as usize] > 0).then_some(first).into_iter().chain(others).collect();
             format!("auto chose {}", parts.join("; "))
         });
+    }
+}
+
+/// Why a measured column of this member is no finite number.
+fn cause(
+    study: &Study,
+    Computed { prepared, outcome, .. }: &Computed,
+    member: usize,
+    column: usize,
+) -> &'static str {
+    let (measurements, batch, mut measured) =
+        (&study.contents.measurements, &prepared.batch, Measured::default());
+    let (t, y, parameters) = (outcome.ends[member].1.t, outcome.y.row(member), batch.parameters.row(member));
+    let end = Point { t, y, parameters, ..Point::default() };
+    measurements.read(
+        &batch.runs[member],
+        study.precision(),
+        end,
+        outcome.accumulators.row(member),
+        &mut measured,
+    );
+    let lost = |among: &[usize]| {
+        among.iter().copied().find(|&reading| !measurements.values(&measured)[reading].is_finite())
+    };
+    let outermost = lost(&measurements.combinations.columns[column].readings);
+    let Some(reading) =
+        std::iter::successors(outermost, |&reading| lost(&measurements.readings[reading].inner)).last()
+    else {
+        return "its measurements are finite, but the expression around them overflows or is undefined";
+    };
+    match measurements.readings[reading].reading {
+        Reading::Final(_) => "its expression overflows or is undefined at the end",
+        Reading::Period(_) => {
+            "its expression does not rise through 0 twice; run for longer or, if it has an offset, write period(x - mean(x)) or peak_period(x)"
+        }
+        Reading::PeakPeriod(_) => "its expression has fewer than two maxima; run for longer",
+        Reading::Fit { .. } => "its window is too short for the frequency, or its expression is not finite",
+        _ => "its window is empty, or its expression is not finite somewhere",
     }
 }

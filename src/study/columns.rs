@@ -85,7 +85,8 @@ impl Columns {
         add(true, "t", Content::Time);
         states.iter().enumerate().for_each(|(index, name)| add(true, name, Content::State(index)));
         measurements
-            .readings
+            .combinations
+            .columns
             .iter()
             .enumerate()
             .for_each(|(index, measurement)| add(true, &measurement.name, Content::Measured(index)));

@@ -2,14 +2,15 @@
 
 use std::{f64::consts::TAU, ops::Range};
 
+use super::combination::Combinations;
 use crate::{
     Precision,
     model::{Evaluator, Expr, Exprs, Point},
     problem::{Crossings, Observer, Observers, Run},
 };
 
-/// How a measured column is read. Numbers are places among the accumulators.
-#[derive(Debug, Clone, Copy)]
+/// How a measurement is read. Numbers are places among the accumulators.
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Reading {
     Final(Expr),
     Max(usize),
@@ -20,6 +21,8 @@ pub(crate) enum Reading {
     Mean(usize),
     Rms(usize),
     Period(usize),
+    /// From the crossings of the expression's rate of fall.
+    PeakPeriod(usize),
     Fit {
         accumulator: usize,
         frequency: Expr,
@@ -29,15 +32,29 @@ pub(crate) enum Reading {
 
 #[derive(Debug)]
 pub(crate) struct Measurement {
-    pub name: String,
     /// The expression that is measured.
     pub of: Expr,
     pub reading: Reading,
+    /// The earlier readings that stand inside it.
+    pub inner: Vec<usize>,
+}
+
+/// Space for reading a member's measurements, and what was last read.
+#[derive(Default)]
+pub(crate) struct Measured {
+    /// The model's parameters and then the readings.
+    known: Vec<f64>,
+    pub columns: Vec<f64>,
+    spare: Vec<f64>,
+    work: Vec<f64>,
 }
 
 #[derive(Debug)]
 pub(crate) struct Measurements {
     pub readings: Vec<Measurement>,
+    pub combinations: Combinations,
+    /// How often a member is run: once, and again for each level of readings inside others.
+    pub passes: usize,
     /// Where sizes are kept, their accumulators, and that of each reading's expression.
     pub sizes: Range<usize>,
     /// The accumulators of the counts of work.
@@ -58,6 +75,7 @@ impl Measurements {
         exprs: &Exprs,
         observers: &Observers,
         readings: Vec<Measurement>,
+        combinations: Combinations,
         amplitude: Option<Expr>,
     ) -> Self {
         let argument = |measurement: &Measurement| match measurement.reading {
@@ -68,7 +86,13 @@ impl Measurements {
         let place = |measurement: &Measurement| {
             Some(sizes.start + observers.sized.iter().position(|&expr| expr == measurement.of)?)
         };
+        let mut passes = Vec::new();
+        for Measurement { inner, .. } in &readings {
+            passes.push(inner.iter().map(|&inner| passes[inner]).max().unwrap_or(0) + 1);
+        }
         Self {
+            combinations,
+            passes: passes.into_iter().max().unwrap_or(1),
             size_of_reading: readings.iter().filter_map(place).collect(),
             sizes,
             sized: Evaluator::new(exprs, &observers.sized),
@@ -108,17 +132,36 @@ impl Measurements {
             .chain(self.work.clone().map(|_| 0.0))
     }
 
-    /// How far apart two values of a reading are, in the measure of `accuracy`. The `accumulators` hold sizes.
-    pub(crate) fn distance(&self, reading: usize, [value, other]: [f64; 2], accumulators: &[f64]) -> f64 {
-        if value == other || value.is_nan() && other.is_nan() {
-            return 0.0;
+    /// How far apart two runs are in each column, in the measure of `accuracy`. The `accumulators` are
+    /// those of the better run, and hold sizes.
+    pub(crate) fn distances<'a>(
+        &self,
+        better: &'a mut Measured,
+        other: &'a mut Measured,
+        accumulators: &[f64],
+    ) -> impl Iterator<Item = f64> + 'a {
+        better.spare.clear();
+        for (place, Measurement { reading, .. }) in self.readings.iter().enumerate() {
+            let known = self.combinations.first + place;
+            let (value, other) = (better.known[known], &mut other.known[known]);
+            better.spare.push(match reading {
+                Reading::Fit { phase: true, .. } => {
+                    *other += if value.is_nan() { 0.0 } else { TAU * ((value - *other) / TAU).round() };
+                    1.0
+                }
+                Reading::Period(_) | Reading::PeakPeriod(_) => value.abs(),
+                _ => accumulators[self.size_of_reading[place]].max(value.abs()),
+            });
         }
-        let gap = value - other;
-        match self.readings[reading].reading {
-            Reading::Fit { phase: true, .. } => (gap - TAU * (gap / TAU).round()).abs(),
-            Reading::Period(_) => (gap / value).abs(),
-            _ => gap.abs() / accumulators[self.size_of_reading[reading]].max(value.abs()),
-        }
+        self.combinations.values(&other.known, &mut other.work, &mut other.columns);
+        let sizes = self.combinations.sizes(&better.known, &better.spare, &mut better.work);
+        better.columns.iter().zip(&other.columns).zip(sizes).map(|((value, other), size)| {
+            if value == other || value.is_nan() && other.is_nan() {
+                0.0
+            } else {
+                (value - other).abs() / size
+            }
+        })
     }
 
     pub(crate) fn stops_at(&self, point: Point<'_>, work: &mut Vec<f64>) -> bool {
@@ -166,8 +209,50 @@ impl Measurements {
         Some([phase, amplitude / values.get(3).copied().unwrap_or(first_amplitude) - 1.0])
     }
 
-    /// The measured columns of a member that ended at `end`.
-    pub(crate) fn read<'a>(
+    /// Reads a member that ended at `end`.
+    pub(crate) fn read(
+        &self,
+        run: &Run,
+        precision: Precision,
+        end: Point<'_>,
+        accumulators: &[f64],
+        into: &mut Measured,
+    ) {
+        let (Measured { known, columns, spare, work }, first) = (into, self.combinations.first);
+        if self.combinations.columns.is_empty() {
+            return;
+        }
+        known.clear();
+        known.extend(end.parameters);
+        known.resize(known.len().max(first + self.readings.len()), f64::NAN);
+        for _ in 0..self.passes {
+            spare.clear();
+            spare.extend(self.readings(
+                run,
+                precision,
+                Point { parameters: known, ..end },
+                accumulators,
+                work,
+            ));
+            for (place, Measurement { inner, .. }) in self.readings.iter().enumerate() {
+                let is_sound = inner.iter().all(|inner| precision.holds(known[first + inner]));
+                known[first + place] = if is_sound { spare[place] } else { f64::NAN };
+            }
+        }
+        self.combinations.values(known, work, columns);
+    }
+
+    /// The value of each reading.
+    pub(crate) fn values<'a>(&self, measured: &'a Measured) -> &'a [f64] {
+        &measured.known[self.combinations.first..][..self.readings.len()]
+    }
+
+    /// The readings that back ends are given as parameters, after the model's own.
+    pub(crate) fn fed(&self) -> usize {
+        self.readings.iter().flat_map(|reading| &reading.inner).max().map_or(0, |last| last + 1)
+    }
+
+    fn readings<'a>(
         &'a self,
         run: &'a Run,
         precision: Precision,
@@ -190,7 +275,7 @@ impl Measurements {
                 Reading::Rms(accumulator) => {
                     finite(accumulators[accumulator] / accumulators[accumulator + 1]).sqrt()
                 }
-                Reading::Period(accumulator) => {
+                Reading::Period(accumulator) | Reading::PeakPeriod(accumulator) => {
                     let Crossings { count, first, last, .. } = Crossings::read(&accumulators[accumulator..]);
                     if count >= 2.0 { (last - first) / (count - 1.0) } else { f64::NAN }
                 }

@@ -2,6 +2,7 @@
 
 mod automatic;
 pub(crate) mod columns;
+pub(crate) mod combination;
 mod drift;
 pub(crate) mod ensemble;
 pub(crate) mod measure;

@@ -3,6 +3,7 @@
 mod accuracy;
 mod adapters;
 mod amd;
+mod combinations;
 #[cfg(feature = "cli")]
 mod command;
 #[cfg(all(feature = "cli", unix))]

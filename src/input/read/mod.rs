@@ -151,7 +151,7 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
         inputs::read(&root, &builder, (&equations, text), &mut notes)?;
     let values: Vec<_> =
         parameters.iter().map(|(name, expr)| (name.as_str(), inputs.exprs.constant(*expr))).collect();
-    let (model, mut scope) = text.inside(expansion.resolve(&values))?;
+    let (mut model, mut scope) = text.inside(expansion.resolve(&values))?;
     let (names, parameter_exprs): (Vec<_>, Vec<_>) = parameters.into_iter().unzip();
     let exact =
         Keys::read(root.entries("exact")?, &root.entries("parameters")?, &mut survey, "exact values")?
@@ -191,7 +191,7 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
     within_member_limit(ensemble.len().saturating_mul(methods.len() as u64 * step_rules.len() as u64))?;
 
     let start = solve::optional_setting(&solve, "start", &mut inputs)?.unwrap_or(Setting::ZERO);
-    let plan = Plan {
+    let mut plan = Plan {
         end: solve::setting(solve.require("end", "end = 10")?, &mut inputs)?,
         after: solve::optional_setting(&output, "after", &mut inputs)?.unwrap_or(start.clone()),
         start,
@@ -229,6 +229,10 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
     {
         notes.push("`after` has no effect: it applies to `measure` and to a saved `interval`".into());
     }
+    // Until a pass has found them, readings inside others are 1, by which one can divide.
+    let fed = (0..measurements.fed()).map(|reading| (format!("reading {reading}"), plan.exprs.number(1.0)));
+    plan.inputs.splice(model.parameters..model.parameters, fed.collect::<Vec<_>>());
+    model.parameters += measurements.fed();
     let columns = Columns::new(
         &plan,
         &model.states,

@@ -10,16 +10,18 @@ use crate::{
     base::{limits, text::listing},
     input::value::Data,
     ir::Unary,
-    model::{Expr, Formula, Model, Scope, Symbol},
+    model::{Expr, Formula, Model, Name, Scope, Symbol},
     problem::{Observer, Observers, Phase, Signal, Stop},
     study::{
+        combination::{Combinations, readings_in},
         measure::{Measurement, Measurements, Reading},
         plan::{Plan, SaveRule},
     },
 };
 
 pub(super) const OUTPUT_KEYS: [&str; 4] = ["save", "measure", "after", "work"];
-const MEASURES: [&str; 8] = ["final", "min", "max", "mean", "rms", "period", "amplitude", "phase"];
+const MEASURES: [&str; 9] =
+    ["final", "min", "max", "mean", "rms", "period", "peak_period", "amplitude", "phase"];
 
 pub(super) fn save_rule(output: &Section<'_>, inputs: &mut Scope) -> Result<SaveRule> {
     let Some(field) = output.get("save") else { return Ok(SaveRule::End) };
@@ -70,12 +72,20 @@ pub(super) fn observers(
     scope: &mut Scope,
 ) -> Result<(Observers, Measurements)> {
     let mut observers = Observers { counts_work: counts_work(output)?, ..Observers::default() };
-    let mut readings = Vec::new();
+    let mut reader = MeasureReader { model, observers: &mut observers, readings: Vec::new(), depth: 0 };
+    let (mut columns, mut lent) = (Vec::new(), Vec::new());
     for field in output.entries("measure")? {
         super::check_heading(field, "a measurement")?;
-        let (of, reading) = field.inside(measure(field.text()?, &mut observers, scope))?;
-        readings.push(Measurement { name: field.key.to_owned(), of, reading });
+        let column = field.inside(reader.column(field.text()?, scope))?;
+        columns.push((field.key.to_owned(), column));
+        // Later measurements may use this one, by a name that has no other meaning.
+        if scope.meaning(field.key).is_none() && Scope::reserved(field.key).is_none() {
+            scope.define(field.key, column);
+            lent.push(field.key);
+        }
     }
+    lent.into_iter().for_each(|name| scope.forget(name));
+    let readings = reader.readings;
     for (state, given) in exact.iter().enumerate() {
         let Some(Given { field, indices }) = given else { continue };
         let state = scope.exprs.symbol(Symbol::State(state as u32));
@@ -107,7 +117,8 @@ pub(super) fn observers(
         }
     }
     observers.guard(&mut scope.exprs, model, stepping != Stepping::Equal)?;
-    let measurements = Measurements::new(&scope.exprs, &observers, readings, amplitude);
+    let combinations = Combinations::new(&mut scope.exprs, columns, model.parameters);
+    let measurements = Measurements::new(&scope.exprs, &observers, readings, combinations, amplitude);
     Ok((observers, measurements))
 }
 
@@ -125,19 +136,78 @@ fn of_time(field: Field<'_>, scope: &mut Scope) -> Result<Expr> {
     Ok(expr)
 }
 
-fn measure(text: &str, observers: &mut Observers, scope: &mut Scope) -> Result<(Expr, Reading)> {
-    let forms = || {
-        format!("a measurement is one of {} around an expression, as in \"max(abs(x))\"", listing(MEASURES))
-    };
-    let (name, formulas) = Formula::call(text).map_err(|error| {
-        if error.message().contains("bracket") || !text.contains('(') { error.help(forms()) } else { error }
-    })?;
+fn forms() -> String {
+    format!("a measurement is one of {} around an expression, as in \"max(abs(x))\"", listing(MEASURES))
+}
+
+/// Reads the entries of `measure`, and gathers the readings that they are made of.
+struct MeasureReader<'a> {
+    model: &'a Model,
+    observers: &'a mut Observers,
+    readings: Vec<Measurement>,
+    /// The measurements around the place that is being read.
+    depth: usize,
+}
+
+impl MeasureReader<'_> {
+    fn column(&mut self, text: &str, scope: &mut Scope) -> Result<Expr> {
+        let formula = Formula::parse(text)
+            .map_err(|error| if text.contains('(') { error } else { error.help(forms()) })?;
+        // A text that is one measurement is that, even if the model has a function of the same name.
+        let whole = Formula::call(text).ok().filter(|(name, _)| MEASURES.contains(&name.base.as_str()));
+        let whole = whole.map(|(name, arguments)| self.call(scope, &name, &arguments)).transpose()?;
+        let column = whole.flatten().map_or_else(|| self.expr(&formula, scope), Ok)?;
+        let loose = scope.exprs.symbols(&[column]).find_map(|symbol| match symbol {
+            Symbol::State(state) => Some(self.model.states[state as usize].as_str()),
+            Symbol::Time => Some("t"),
+            _ => None,
+        });
+        loose.map_or(Ok(column), |name| {
+            let error =
+                Error::input(format!("`{name}` changes during a run, but stands outside any measurement"));
+            Err(error.at(0..text.len()).help(format!("write final({name}) for its last value; {}", forms())))
+        })
+    }
+
+    fn expr(&mut self, formula: &Formula, scope: &mut Scope) -> Result<Expr> {
+        scope.resolve_with(formula, &mut |scope, name, arguments| self.call(scope, name, arguments))
+    }
+
+    /// The symbol of the reading, if this call is a measurement. `min` and `max` of several values are none.
+    fn call(&mut self, scope: &mut Scope, name: &Name, arguments: &[Formula]) -> Result<Option<Expr>> {
+        let kind = name.base.as_str();
+        if Scope::is_builtin(kind) && arguments.len() != 1 || !MEASURES.contains(&kind) {
+            if Scope::is_builtin(kind) || self.depth > 0 {
+                return Ok(None);
+            }
+            let error = Error::input(format!("unknown measurement `{kind}`")).at(name.span.clone());
+            return Err(error.suggest(kind, MEASURES, forms()));
+        }
+        self.depth += 1;
+        let (of, reading) = measure(self, name, arguments, scope)?;
+        self.depth -= 1;
+        let frequency = if let Reading::Fit { frequency, .. } = reading { frequency } else { Expr::ZERO };
+        let inner = readings_in(&scope.exprs, &[of, frequency], self.model.parameters);
+        let same = self.readings.iter().position(|other| (other.of, other.reading) == (of, reading));
+        let place = same.unwrap_or_else(|| {
+            self.readings.push(Measurement { of, reading, inner });
+            self.readings.len() - 1
+        });
+        Ok(Some(scope.exprs.symbol(Symbol::Parameter((self.model.parameters + place) as u32))))
+    }
+}
+
+/// The expression that one of the [`MEASURES`] looks at, and how it is read.
+fn measure(
+    reader: &mut MeasureReader<'_>,
+    name: &Name,
+    formulas: &[Formula],
+    scope: &mut Scope,
+) -> Result<(Expr, Reading)> {
     let kind = name.base.as_str();
     let refuse = |message: String| Error::input(message).at(name.span.clone());
-    if !MEASURES.contains(&kind) {
-        return Err(refuse(format!("unknown measurement `{kind}`")).suggest(kind, MEASURES, forms()));
-    }
-    let arguments = formulas.iter().map(|formula| scope.resolve(formula)).collect::<Result<Vec<_>>>()?;
+    let arguments = formulas.iter().map(|formula| reader.expr(formula, scope)).collect::<Result<Vec<_>>>()?;
+    let MeasureReader { model, observers, .. } = reader;
     let e = &mut scope.exprs;
     // Measurements that need the same observer share it.
     let mut accumulator = |observer: Observer| {
@@ -163,9 +233,20 @@ fn measure(text: &str, observers: &mut Observers, scope: &mut Scope) -> Result<(
             kinks: e.kinks(value),
         })),
         ("period", &[value]) => Reading::Period(accumulator(Observer::Crossings(Signal::new(e, value)?))),
+        ("peak_period", &[value]) => {
+            let rate = e.derivatives(&[value], |e, symbol| match symbol {
+                Symbol::Time => e.number(1.0),
+                Symbol::State(state) => model.rates[state as usize],
+                _ => Expr::ZERO,
+            })?[0];
+            let fall = e.neg(rate);
+            Reading::PeakPeriod(accumulator(Observer::Crossings(Signal::new(e, fall)?)))
+        }
         ("amplitude" | "phase", &[value, frequency]) => {
             if e.symbols(&[frequency]).any(|symbol| !matches!(symbol, Symbol::Parameter(_))) {
-                return Err(refuse(format!("the frequency in `{kind}` may use only parameters")));
+                return Err(refuse(format!(
+                    "the frequency in `{kind}` may use only parameters and measurements"
+                )));
             }
             let t = e.symbol(Symbol::Time);
             let angle = e.mul(frequency, t);
