@@ -158,7 +158,7 @@ fn advance(thread: u32) {
             let v127 = v125 + v126;
             let v128 = abs(v124);
             let v129 = v127 + v128;
-            let v130 = v53 * 3.0lf;
+            let v130 = 3.0lf * v53;
             let v131 = 2.220446049250313e-16lf * v129;
             let v132 = v130 + v131;
             let v133 = abs(v119);

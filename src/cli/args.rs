@@ -148,6 +148,9 @@ pub(super) struct Methods {
     /// A study file whose [methods] tables the names may refer to
     #[arg(long, value_name = "FILE")]
     pub study: Option<PathBuf>,
+    /// Give a parameter of the study another value, as for one member of a family of methods
+    #[arg(long, value_name = "NAME=VALUE")]
+    pub set: Vec<String>,
     /// Fit the fitted methods to this ωh, or band of ωh, in place of 0
     #[arg(long, value_name = "NU[,NU]", value_delimiter = ',', num_args = 1)]
     pub fitted: Vec<f64>,

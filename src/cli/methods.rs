@@ -119,6 +119,10 @@ impl Report {
         };
         let lines = [
             ("family", Some(analysis.family.to_string())),
+            (
+                "analysed with",
+                analysis.analysed_with.as_ref().map(|values| format!("{values}; --set chooses other values")),
+            ),
             ("stages", Some(analysis.stages.to_string())),
             ("order", Some(format!("{}{digits}", analysis.order))),
             ("order when fitted", analysis.fitted_order.map(|order| order.to_string())),
@@ -170,14 +174,18 @@ impl Report {
 }
 
 fn named(args: &Methods) -> Result<Vec<Method>> {
-    let own = args.study.as_ref().map_or(Ok(Vec::new()), |path| StudyBuilder::from_file(path)?.methods())?;
+    let read = |path: &Path| {
+        args.set
+            .iter()
+            .try_fold(StudyBuilder::from_file(path)?, |builder, assignment| builder.set(assignment))?
+            .methods()
+    };
+    let own = args.study.as_deref().map_or(Ok(Vec::new()), read)?;
     let mut methods = if args.names.is_empty() { own.clone() } else { Vec::new() };
     for name in &args.names {
         match own.iter().find(|method| method.name().eq_ignore_ascii_case(name)) {
             Some(method) => methods.push(method.clone()),
-            None if extension(Path::new(name)) == "toml" => {
-                methods.extend(StudyBuilder::from_file(name)?.methods()?)
-            }
+            None if extension(Path::new(name)) == "toml" => methods.extend(read(Path::new(name))?),
             None => methods.push(name.parse()?),
         }
     }

@@ -138,8 +138,13 @@ impl Value {
             Data::List(items) => items,
             _ => std::slice::from_ref(method),
         });
+
         for item in chosen {
             if let Data::Method(method) = &item.data
+                && let Some(table) = &method.typed
+            {
+                whole.put(&["methods", method.name()], Self::from_toml(table));
+            } else if let Data::Method(method) = &item.data
                 && let (Family::Custom, Some(Butcher { a, b, c })) =
                     (method.family(), Butcher::of(&method.classical))
             {
@@ -163,7 +168,20 @@ impl Value {
         loose.into_iter().map(line).chain(sections).collect::<Vec<_>>().join("\n")
     }
 
-    fn to_toml(&self) -> toml::Value {
+    /// For the table of a method, which has only numbers and text.
+    fn from_toml(value: &toml::Value) -> Self {
+        match value {
+            toml::Value::Array(items) => Data::List(items.iter().map(Self::from_toml).collect()).into(),
+            toml::Value::Table(entries) => {
+                Self::table(entries.iter().map(|(key, value)| (key, Self::from_toml(value))))
+            }
+            toml::Value::String(text) => text.as_str().into(),
+            &toml::Value::Integer(integer) => integer.into(),
+            number => number.as_float().unwrap_or(f64::NAN).into(),
+        }
+    }
+
+    pub(super) fn to_toml(&self) -> toml::Value {
         const LONGEST: usize = 10_000;
         match &self.data {
             Data::Number(number) => (*number).into(),

@@ -49,8 +49,10 @@ pub(crate) fn status(code: u32) -> Option<Status> {
 /// The further slots of reals, each field the first of its group.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Layout {
-    /// A fitted method's weights; under step control the [`Settings`].
+    /// The [`Settings`] of step control.
     pub settings: usize,
+    /// See [`given_weights`].
+    pub weights: usize,
     /// Under step control the time gone by; else the fraction of the last step that was taken.
     /// From here on kernels write.
     pub clock: usize,
@@ -66,16 +68,18 @@ impl Layout {
     pub(crate) fn of(problem: &Problem) -> Self {
         let settings = real::PARAMETERS + problem.system.model.parameters;
         let (n, observers) = (problem.system.states(), problem.observers());
-        let clock = settings
-            + if problem.control.is_some() {
-                Settings::<f64>::count(n)
-            } else {
-                fitted_weights(problem).len()
-            };
+        let (count, terms) = if problem.control.is_some() {
+            (Settings::<f64>::count(n), problem.method.series_length())
+        } else {
+            (0, 1)
+        };
+        let weights = settings + count;
+        let clock = weights + given_weights(problem).len() * terms;
         let accumulators = clock + 1 + n;
         let row_slots = 1 + n + usize::from(observers.phase.is_some());
         Self {
             settings,
+            weights,
             clock,
             y: clock + 1,
             accumulators,
@@ -85,29 +89,20 @@ impl Layout {
     }
 }
 
-/// A method's weights, in the order of [`Coefficients::weights_mut`]. `fitted` gives those that
-/// fitting changes, from their count among these and their place among all.
-pub(super) fn weights(problem: &Problem, fitted: impl Fn(usize, usize) -> Real) -> Vec<Real> {
-    let mut classical: Coefficients = problem.method.classical.clone();
-    let mut weights: Vec<Real> = classical.weights_mut().into_iter().map(|weight| (*weight).into()).collect();
-    for (index, place) in fitted_weights(problem).into_iter().enumerate() {
-        weights[place] = fitted(index, place);
+/// A method's [`Coefficients::numbers`]. `own` gives those that vary, from their count among these and
+/// their place among all.
+pub(super) fn weights(problem: &Problem, own: impl Fn(usize, usize) -> Real) -> Vec<Real> {
+    let classical: Coefficients = problem.method.classical.clone();
+    let mut weights: Vec<Real> = classical.numbers().into_iter().map(Real::from).collect();
+    for (index, place) in problem.method.pattern().varying.into_iter().enumerate() {
+        weights[place] = own(index, place);
     }
     weights
 }
 
-/// The places, among a method's weights, of those that fitting changes.
-pub(crate) fn fitted_weights(problem: &Problem) -> Vec<usize> {
-    let (mut classical, mut fitted) =
-        (problem.method.classical.clone(), problem.method.coefficients([0.3, 0.4]));
-    let pairs = classical.weights_mut().into_iter().zip(fitted.weights_mut());
-    // Some weights are the same at every frequency but for rounding, so only 0 and 1 count as fixed.
-    let varies = |classical: f64, fitted: f64| {
-        problem.method.fitting.is_some() && (classical != fitted || ![0.0, 1.0].contains(&classical))
-    };
-    pairs
-        .enumerate()
-        .filter(|(_, (classical, fitted))| varies(**classical, **fitted))
-        .map(|(place, _)| place)
-        .collect()
+/// The places, among a method's numbers, of those that each member is given. Under step control it is
+/// given a series for each, and only if that is its own.
+pub(crate) fn given_weights(problem: &Problem) -> Vec<usize> {
+    let are_shared = problem.control.is_some() && problem.method.sweep.is_none();
+    if are_shared { Vec::new() } else { problem.method.pattern().varying }
 }

@@ -201,7 +201,7 @@ pub(super) fn combine(start: &[Real], weights: &[Real], vectors: &[Vec<Real>]) -
 }
 
 /// `factor` times the weighted sum of `vectors`, as far as both lists go.
-pub(super) fn weighted(factor: Real, weights: &[f64], vectors: &[Vec<Real>]) -> Vec<Real> {
+pub(super) fn weighted(factor: Real, weights: &[impl Into<Real> + Copy], vectors: &[Vec<Real>]) -> Vec<Real> {
     let weights: Vec<Real> = weights.iter().map(|&weight| weight.into()).collect();
     combine(&zeros(vectors[0].len()), &weights, vectors).into_iter().map(|sum| factor * sum).collect()
 }

@@ -50,7 +50,7 @@ pub(super) fn parse(text: &str) -> Result<Method> {
         }
         None => return Err(unknown(text)),
     };
-    Ok(Method { name, family, classical, fitting, formulas: None })
+    Ok(Method { fitting, ..Method::new(&name, family, classical) })
 }
 
 fn unknown(name: &str) -> Error {

@@ -55,6 +55,8 @@ fn chain(c: &[f64], last_weight: f64) -> Tableau {
     Tableau {
         embedded: Vec::new(),
         rounding: 0.0,
+        scaling: None,
+        nodes_move: false,
         a: nalgebra::DMatrix::from_fn(m, m, entry),
         b: (0..m).map(weight).collect(),
         c: c.to_vec(),

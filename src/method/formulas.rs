@@ -6,7 +6,8 @@ use std::sync::Arc;
 use super::{
     Coefficients, Family, Fitting, Method,
     laurent::expand,
-    sheet::{Fault, Place, Sheet, refuse},
+    sheet::{Fault, Place, Sheet},
+    variation::Pattern,
 };
 use crate::{
     Error,
@@ -44,39 +45,65 @@ impl PartialEq for Formulas {
 
 impl Sheet {
     /// The method, with the entries at some places replaced by `fitted` expressions in v.
-    pub(crate) fn method(self, name: &str, exprs: &Exprs, fitted: &[(Place, Expr)]) -> Result<Method, Fault> {
+    pub(crate) fn method(
+        mut self,
+        name: &str,
+        exprs: &Exprs,
+        fitted: &[(Place, Expr)],
+    ) -> Result<Method, Fault> {
         self.check_sizes()?;
-        if let Some((place, _)) = fitted.iter().find(|(place, _)| place.key == "c") {
-            return refuse("c", format!("{place} depends on v, but nodes must be constant"));
+        if fitted.is_empty() {
+            return self.checked(name, None);
         }
-        let formulas =
-            (!fitted.is_empty()).then(|| Formulas::new(self.clone(), exprs, fitted)).transpose()?;
-        let sheet = formulas.as_ref().map_or(&self, |formulas| &formulas.sheet);
+        self.nodes_move = fitted.iter().any(|(place, _)| place.key == "c");
+        let mut formulas = Formulas::new(self.clone(), exprs.clone(), fitted, TERMS[0])?;
+        if let Some(pole) = formulas.first_pole(formulas.limit).filter(|&pole| pole < formulas.limit) {
+            (formulas.limit, formulas.ends_at_pole) = (pole, true);
+        }
+        let sheet = formulas.sheet.clone();
+        let method = self.checked(name, Some(formulas))?;
+        Ok(Method { pattern: Some(Arc::new(sheet.pattern(fitted, &method))), ..method })
+    }
+
+    /// The method of these entries, or of the `formulas` if there are any.
+    pub(super) fn checked(&self, name: &str, formulas: Option<Formulas>) -> Result<Method, Fault> {
+        let sheet = formulas.as_ref().map_or(self, |formulas| &formulas.sheet);
         sheet.check_values()?;
-        let mut classical = sheet.coefficients(0.0, None);
         if let Some(formulas) = &formulas {
-            // Kernels fit the weights of the step alone, so its error is estimated by step doubling.
-            match &mut classical {
-                Coefficients::RungeKutta(tableau) => tableau.embedded.clear(),
-                Coefficients::Nystrom(method) => method.embedded = Default::default(),
-                _ => {}
-            }
-            formulas.sheet_at(formulas.limit.min(1.0) * 0.77).check_fit(sheet)?;
+            formulas.sheet_at(formulas.reach.min(1.0) * 0.77).check_fit(sheet)?;
         }
-        let fitting = formulas.as_ref().map(|_| Fitting::Formulas);
+        let method = Method::new(name, Family::Custom, sheet.coefficients(0.0, None));
         Ok(Method {
-            fitting,
+            fitting: formulas.as_ref().map(|_| Fitting::Formulas),
             formulas: formulas.map(Arc::new),
-            ..Method::new(name, Family::Custom, classical)
+            ..method
         })
+    }
+
+    /// Gives each of the varying `entries` an arbitrary value that only the same expression shares.
+    pub(super) fn pattern(&self, entries: &[(Place, Expr)], method: &Method) -> Pattern {
+        let [one, other] = [0.3, 0.4].map(|seed: f64| {
+            let mut sheet = self.clone();
+            for &(place, expr) in entries {
+                sheet.set(place, 0.2 + 0.1 * (seed * (expr.index() as f64 + 1.0).powi(2)).sin());
+            }
+            sheet.coefficients(if method.fitting.is_some() { seed } else { 0.0 }, Some(&method.classical))
+        });
+        Pattern::between(one, other)
     }
 }
 
 impl Formulas {
-    fn new(mut sheet: Sheet, exprs: &Exprs, entries: &[(Place, Expr)]) -> Result<Self, Fault> {
+    /// With series of so many terms. No pole has been looked for.
+    pub(super) fn new(
+        mut sheet: Sheet,
+        exprs: Exprs,
+        entries: &[(Place, Expr)],
+        length: usize,
+    ) -> Result<Self, Fault> {
         let (places, roots): (Vec<_>, Vec<_>) = entries.iter().copied().unzip();
         let (mut series, mut reach) = (Vec::new(), GRID.0 * f64::from(GRID.1));
-        for (&place, expansion) in places.iter().zip(expand(exprs, &roots, 0.0, TERMS[0])) {
+        for (&place, expansion) in places.iter().zip(expand(&exprs, &roots, 0.0, length)) {
             let fault =
                 |what: &str, help: &str| (place.key, Error::input(format!("{place} {what}")).help(help));
             let expansion = expansion.ok_or_else(|| {
@@ -86,7 +113,7 @@ impl Formulas {
             })?;
             let unbounded = || fault("has no finite limit as v goes to 0", "look for a mistyped term");
             let terms: Vec<_> =
-                expansion.taylor(TERMS[0]).ok_or_else(unbounded)?.into_iter().map(narrow).collect();
+                expansion.taylor(length).ok_or_else(unbounded)?.into_iter().map(narrow).collect();
             let within = full_digits_up_to(&terms);
             if terms.len() < TERMS[1] || !terms.iter().all(|term| term.is_finite()) || within < GRID.0 {
                 return Err(unbounded());
@@ -103,20 +130,18 @@ impl Formulas {
             reach = reach.min(within);
         }
         sheet.fix_nodes();
-        let mut formulas = Self {
-            sheet,
-            exprs: exprs.clone(),
-            places,
-            roots,
-            series,
-            reach,
-            limit: 0.0,
-            ends_at_pole: false,
-        };
-        let highest = formulas.sheet.highest_fit().min(GRID.0 * f64::from(GRID.1));
-        let pole = formulas.first_pole().filter(|&pole| pole < highest);
-        (formulas.limit, formulas.ends_at_pole) = (pole.unwrap_or(highest), pole.is_some());
-        Ok(formulas)
+        let limit = sheet.highest_fit().min(GRID.0 * f64::from(GRID.1));
+        Ok(Self { sheet, exprs, places, roots, series, reach, limit, ends_at_pole: false })
+    }
+
+    /// Puts `zero` for the entries that are 0 at every v.
+    pub(super) fn keep_apart_from_zero(&mut self, zero: f64) {
+        for (&place, terms) in self.places.iter().zip(&mut self.series) {
+            if terms.iter().all(|&term| term == 0.0) {
+                terms[0] = zero;
+                self.sheet.set(place, zero);
+            }
+        }
     }
 
     fn values(&self, v: f64) -> Vec<f64> {
@@ -141,9 +166,12 @@ impl Formulas {
         self.sheet_at(v).coefficients(v, Some(classical))
     }
 
-    /// Where an entry first becomes huge or undefined. A pole may be narrower than the grid, but
+    /// Where an entry first becomes huge or undefined, if that is not far past `highest`. A pole may be narrower than the grid, but
     /// is beside a point that bends more than its neighbours do.
-    fn first_pole(&self) -> Option<f64> {
+    pub(super) fn first_pole(&self, highest: f64) -> Option<f64> {
+        if highest <= self.reach {
+            return None;
+        }
         let is_tame = |v: f64| {
             self.values(v)
                 .iter()
@@ -154,7 +182,8 @@ impl Formulas {
             (0..middle.len()).map(|k| (left[k] - 2.0 * middle[k] + right[k]).abs()).sum::<f64>()
         };
         let at = |k: usize| GRID.0 * k as f64;
-        let values: Vec<_> = (0..=GRID.1 as usize + 2).map(|k| self.values(at(k))).collect();
+        let values: Vec<_> =
+            (0..=(highest / GRID.0).ceil() as usize + 3).map(|k| self.values(at(k))).collect();
         let bends: Vec<_> = values.windows(3).map(|three| bend([&three[0], &three[1], &three[2]])).collect();
         (1..bends.len() - 1).filter(|&k| at(k + 3) > self.reach).find_map(|k| {
             let mut centre = at(k + 1);

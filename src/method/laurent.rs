@@ -28,6 +28,11 @@ impl Laurent {
         Self::new(0, (0..length).map(|k| wide(first.get(k).copied().unwrap_or(0.0))).collect())
     }
 
+    /// The terms before those that are all zero. Most factors are constants or powers, and have one.
+    fn support(&self) -> usize {
+        self.terms.iter().rposition(|&term| narrow(term) != 0.0).map_or(0, |last| last + 1)
+    }
+
     fn end(&self) -> i32 {
         self.shift + self.terms.len() as i32
     }
@@ -55,14 +60,23 @@ impl Laurent {
     }
 
     fn times(&self, other: &Self) -> Self {
-        let term = |n: usize| (0..=n).fold(Wide::ZERO, |sum, k| sum + self.terms[k] * other.terms[n - k]);
+        let (own, others) = (self.support(), other.support());
+        let term = |n: usize| {
+            ((n + 1).saturating_sub(others)..own.min(n + 1))
+                .fold(Wide::ZERO, |sum, k| sum + self.terms[k] * other.terms[n - k])
+        };
         Self::new(self.shift + other.shift, (0..self.terms.len().min(other.terms.len())).map(term).collect())
     }
 
     fn over(&self, other: &Self) -> Option<Self> {
         let (first, mut terms) = (*other.terms.first()?, Vec::new());
+        let support = other.support();
         for n in 0..self.terms.len().min(other.terms.len()) {
-            terms.push((0..n).fold(self.terms[n], |rest, k| rest - terms[k] * other.terms[n - k]) / first);
+            terms.push(
+                ((n + 1).saturating_sub(support)..n)
+                    .fold(self.terms[n], |rest, k| rest - terms[k] * other.terms[n - k])
+                    / first,
+            );
         }
         Some(Self::new(self.shift - other.shift, terms))
     }
@@ -103,9 +117,11 @@ impl Laurent {
             let (up, down) = (x[0].exp() * wide(0.5), (-x[0]).exp() * wide(0.5));
             (vec![up - down], vec![up + down])
         };
+        let last = x.iter().rposition(|&term| narrow(term) != 0.0).unwrap_or(0);
         for n in 1..x.len() {
             let next = |other: &[Wide]| {
-                (1..=n).fold(Wide::ZERO, |sum, k| sum + wide(k as f64) * x[k] * other[n - k]) / wide(n as f64)
+                (1..=n.min(last)).fold(Wide::ZERO, |sum, k| sum + wide(k as f64) * x[k] * other[n - k])
+                    / wide(n as f64)
             };
             let terms = (next(&even), next(&odd) * wide(sign));
             odd.push(terms.0);

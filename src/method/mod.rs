@@ -12,10 +12,14 @@ mod laurent;
 pub(crate) mod mirkn;
 pub(crate) mod multistep;
 pub(crate) mod positions;
+mod reuse;
+pub(crate) mod scaling;
 pub(crate) mod sheet;
+pub(crate) mod sweep;
 mod tableau;
 pub(crate) mod tirk;
 pub(crate) mod tsrk;
+mod variation;
 
 use std::{fmt, str::FromStr, sync::Arc};
 
@@ -23,8 +27,10 @@ use self::{
     formulas::Formulas,
     positions::{Positions, Rule},
     sheet::{Kind, Sheet},
+    sweep::Sweep,
+    variation::Pattern,
 };
-pub(crate) use self::{mirkn::Nystrom, multistep::Recurrence, tableau::Tableau, tsrk::TwoStep};
+pub(crate) use self::{mirkn::Nystrom, multistep::Recurrence, reuse::Reuse, tableau::Tableau, tsrk::TwoStep};
 use crate::{Error, Result, base::text::brief, model::Exprs};
 
 /// The paper, or the user, that a method comes from.
@@ -93,7 +99,21 @@ impl Coefficients {
         }
     }
 
-    /// The weights in a fixed order. Nodes are left out, since fitting does not move them.
+    /// All that a step reads: the weights, and then the nodes, the factors and the embedded weights.
+    pub(crate) fn numbers(mut self) -> Vec<f64> {
+        let mut numbers: Vec<_> = self.weights_mut().into_iter().map(|weight| *weight).collect();
+        if let Some(Tableau { c, scaling, embedded, .. }) = self.stages() {
+            numbers.extend(c);
+            numbers.extend(scaling.iter().flat_map(scaling::Scaling::numbers));
+            numbers.extend(embedded.iter().flatten());
+        }
+        if let Self::Nystrom(method) = &self {
+            numbers.extend(method.embedded.iter().flatten());
+        }
+        numbers
+    }
+
+    /// The weights in a fixed order.
     pub(crate) fn weights_mut(&mut self) -> Vec<&mut f64> {
         match self {
             Self::RungeKutta(Tableau { a, b, .. }) => a.iter_mut().chain(b).collect(),
@@ -129,15 +149,29 @@ pub(crate) enum Fitting {
 pub struct Method {
     name: String,
     family: Family,
-    /// For a fitted method, the coefficients at frequency 0.
+    /// For a fitted method, the coefficients at frequency 0. For a family, those of a typical member.
     pub(crate) classical: Coefficients,
     pub(crate) fitting: Option<Fitting>,
     formulas: Option<Arc<Formulas>>,
+    pub(crate) sweep: Option<Arc<Sweep>>,
+    /// For a typed method whose entries vary.
+    pattern: Option<Arc<Pattern>>,
+    /// Its table in a study file, if it was read from one.
+    pub(crate) typed: Option<Arc<toml::Value>>,
 }
 
 impl Method {
     fn new(name: &str, family: Family, classical: Coefficients) -> Self {
-        Self { name: name.to_owned(), family, classical, fitting: None, formulas: None }
+        Self {
+            name: name.to_owned(),
+            family,
+            classical,
+            fitting: None,
+            formulas: None,
+            sweep: None,
+            pattern: None,
+            typed: None,
+        }
     }
 
     /// Every method that has a name without parameters.
@@ -197,7 +231,8 @@ impl Method {
 
     /// The method at frequency 0, which needs no coefficients of its own for each step.
     pub(crate) fn unfitted(&self) -> Self {
-        Self { fitting: None, formulas: None, ..self.clone() }
+        let pattern = self.pattern.clone().filter(|_| self.sweep.is_some());
+        Self { fitting: None, formulas: None, pattern, ..self.clone() }
     }
 
     /// Whether this method is fitted to a study's `frequency`. For the `tirk` methods that defaults to 0.
@@ -254,13 +289,6 @@ impl Method {
     /// The ωh up to which the coefficients are so smooth that a short series gives all their digits.
     pub(crate) fn smooth_reach(&self) -> f64 {
         self.formulas.as_ref().map_or(f64::INFINITY, |formulas| formulas.reach)
-    }
-
-    /// Whether it was given embedded weights that it does not use, since it is fitted.
-    pub(crate) fn ignores_embedded_weights(&self) -> bool {
-        self.formulas
-            .as_ref()
-            .is_some_and(|formulas| formulas.sheet.entries.keys().any(|key| key.ends_with("_hat")))
     }
 
     /// The coefficients for the band `[low, high]` of ωh; a single frequency is `high`.

@@ -8,6 +8,7 @@ use super::{
     digits,
     multistep::STARTER,
     positions::{HIGHEST_FIT, Positions, Rule},
+    scaling::{STAGE_KEYS, Scaling, UPDATE_KEYS, is_factor},
 };
 use crate::{
     Error,
@@ -47,6 +48,9 @@ pub(crate) struct Place {
 
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if UPDATE_KEYS.contains(&self.key) {
+            return write!(f, "`{}`", self.key);
+        }
         let row = if self.key == "a" { format!(" in row {}", self.row + 1) } else { String::new() };
         write!(f, "entry {}{row} of `{}`", self.column + 1, self.key)
     }
@@ -64,15 +68,17 @@ pub(crate) struct Sheet {
     pub kind: Kind,
     /// Which derivative the equations give a multistep method.
     pub derivative: usize,
-    /// The rows under each key.
+    /// The rows under each key. Factors are held less 1.
     pub entries: BTreeMap<&'static str, Vec<Vec<f64>>>,
     /// See [`Tableau::rounding`].
     rounding: f64,
+    /// See [`Tableau::nodes_move`].
+    pub(super) nodes_move: bool,
 }
 
 impl Sheet {
     pub(crate) fn new(kind: Kind, entries: impl IntoIterator<Item = (&'static str, Vec<Vec<f64>>)>) -> Self {
-        Self { kind, derivative: 1, entries: entries.into_iter().collect(), rounding: 0.0 }
+        Self { kind, derivative: 1, entries: entries.into_iter().collect(), rounding: 0.0, nodes_move: false }
     }
 
     /// Takes it that these entries, which were typed as decimals, may have been rounded.
@@ -100,8 +106,19 @@ impl Sheet {
     }
 
     fn tableau(&self, weights: &str) -> Tableau {
-        let tableau =
-            Tableau { rounding: self.rounding, ..Tableau::new(&self.entries["a"], self.list(weights)) };
+        let scaling = self.entries.keys().any(|key| is_factor(key)).then(|| {
+            let excess = |key: &str, place: usize| self.list(key).get(place).copied().unwrap_or(0.0);
+            let [y_in_stages, y_prime_in_stages] =
+                STAGE_KEYS.map(|key| (0..self.entries["a"].len()).map(|stage| excess(key, stage)).collect());
+            let [y_in_y, y_prime_in_y, y_prime_in_y_prime] = UPDATE_KEYS.map(|key| excess(key, 0));
+            Scaling { y_in_stages, y_prime_in_stages, y_in_y, y_prime_in_y, y_prime_in_y_prime }
+        });
+        let tableau = Tableau {
+            rounding: self.rounding,
+            scaling,
+            nodes_move: self.nodes_move,
+            ..Tableau::new(&self.entries["a"], self.list(weights))
+        };
         if self.entries.contains_key("c") { tableau.with_nodes(self.list("c")) } else { tableau }
     }
 
@@ -195,6 +212,10 @@ impl Sheet {
                         format!("row {} of `a` has {length} entries, but `b` has {size}", row + 1),
                     );
                 }
+            } else if UPDATE_KEYS.contains(&key) {
+                if length != 1 {
+                    return refuse(key, format!("`{key}` is one factor, and cannot be a list of {length}"));
+                }
             } else if length != size && (self.kind, key, length) != (Kind::RungeKutta, "b_hat", size + 1) {
                 return refuse(key, format!("`{key}` has {length} entries, but `{first}` has {size}"));
             }
@@ -211,6 +232,13 @@ impl Sheet {
         for (&key, rows) in &self.entries {
             if !rows.iter().flatten().all(|entry| entry.abs() < 1e30) {
                 return refuse(key, format!("an entry of `{key}` is not finite, or is larger than 1e30"));
+            }
+            if let Some(excess) = rows.iter().flatten().find(|excess| is_factor(key) && excess.abs() > 1e-14)
+            {
+                return refuse(
+                    key,
+                    format!("`{key}` has a factor of {} at v = 0, where it must be 1", 1.0 + excess),
+                );
             }
         }
         let (summing_to_one, pairs): (&[_], &[_]) = match self.kind {

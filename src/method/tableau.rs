@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 
+use super::scaling::Scaling;
 use crate::ir::Number;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -16,6 +17,9 @@ pub(crate) struct Tableau {
     pub embedded: Vec<Vec<f64>>,
     /// A unit in the last place of entries that were typed as rounded decimals, and otherwise 0.
     pub rounding: f64,
+    pub scaling: Option<Scaling<f64>>,
+    /// Whether the nodes differ from member to member, or with the step.
+    pub nodes_move: bool,
 }
 
 impl Tableau {
@@ -29,6 +33,8 @@ impl Tableau {
             c,
             embedded: Vec::new(),
             rounding: 0.0,
+            scaling: None,
+            nodes_move: false,
         }
     }
 
@@ -50,9 +56,13 @@ impl Tableau {
         (0..self.stages()).all(|i| (i..self.stages()).all(|j| self.a[(i, j)] == 0.0))
     }
 
-    /// Whether the first stage is the start of the step, whose slope the step before can hand on.
-    pub(crate) fn starts_at_origin(&self) -> bool {
-        self.c[0] == 0.0 && self.a.row(0).iter().all(|&weight| weight == 0.0)
+    /// Each factor less 1.
+    pub(crate) fn excess(&self) -> Scaling<f64> {
+        self.scaling.clone().unwrap_or_else(|| Scaling::read(self.stages(), || 0.0))
+    }
+
+    pub(crate) fn factors(&self) -> Scaling<f64> {
+        self.excess().map(|excess| 1.0 + excess)
     }
 
     /// The method that other weights make of these stages and, if they need it, the step's end.
@@ -68,7 +78,7 @@ impl Tableau {
     pub(crate) fn interpolates(&self) -> bool {
         let c = &self.c;
         let apart = (0..c.len()).all(|i| (0..i).all(|j| (c[i] - c[j]).abs() > 0.05));
-        apart && c.len() > 2 && self.blocks().iter().any(|block| block.len() > 1)
+        apart && !self.nodes_move && c.len() > 2 && self.blocks().iter().any(|block| block.len() > 1)
     }
 
     /// The weights of values at the nodes in their polynomial at `x`.

@@ -78,6 +78,8 @@ impl Tirk {
             c: table.nodes.iter().copied().map(narrow).collect(),
             embedded: Vec::new(),
             rounding: 0.0,
+            scaling: None,
+            nodes_move: false,
         }
     }
 

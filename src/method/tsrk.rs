@@ -66,6 +66,8 @@ pub(crate) fn two_stage(c1: f64, c2: f64) -> TwoStep {
     let stages = Tableau {
         embedded: Vec::new(),
         rounding: 0.0,
+        scaling: None,
+        nodes_move: false,
         a: DMatrix::from_fn(2, 2, |i, j| narrow(a[i][j])),
         b: vec![x[2], x[3]],
         c: vec![c1, c2],

@@ -6,7 +6,6 @@ use std::{collections::BTreeMap, ops::Range, sync::Arc, time::Duration};
 use super::{
     compare::{Comparer, Gap, Report},
     ladder::{Briefing, Ladder},
-    pilot::spread,
     solver::Solver,
 };
 use crate::{
@@ -16,7 +15,7 @@ use crate::{
     model::Point,
     problem::{Batch, Outcome, Problem, Rows, Saves, Saving, System},
     results::Verdict,
-    study::{Check, Choice, Study, columns::Content, prepare::Prepared},
+    study::{Check, Choice, Study, columns::Content, ensemble::spread, prepare::Prepared},
 };
 
 const MEMBERS: u64 = 16;

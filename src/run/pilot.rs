@@ -8,21 +8,8 @@ use super::{
 use crate::{
     Result,
     problem::Batch,
-    study::{Study, planner::BackendLimits, prepare::prepare},
+    study::{Study, ensemble::spread, planner::BackendLimits, prepare::prepare},
 };
-
-/// `count` of `all` places, the first and the last among them. The golden ratio spreads the rest
-/// over every axis of a grid, where equal strides could stay in one column.
-pub(super) fn spread(all: u64, count: u64) -> Vec<u64> {
-    if all <= count {
-        return (0..all).collect();
-    }
-    let inner = (1..).map(|k| ((f64::from(k) * 0.618_033_988_749_895).fract() * all as f64) as u64);
-    let mut places: Vec<_> = [0, all - 1].into_iter().chain(inner).take(count as usize).collect();
-    places.sort_unstable();
-    places.dedup();
-    places
-}
 
 impl Briefing {
     const MEMBERS: u64 = 16;

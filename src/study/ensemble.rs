@@ -124,3 +124,16 @@ impl Ensemble {
         [bits as u64, (bits >> 64) as u64].map(|word| (word >> 11) as f64 / (1u64 << 53) as f64)
     }
 }
+
+/// `count` of `all` places, the first and the last among them. The golden ratio spreads the rest
+/// over every axis of a grid, where equal strides could stay in one column.
+pub(crate) fn spread(all: u64, count: u64) -> Vec<u64> {
+    if all <= count {
+        return (0..all).collect();
+    }
+    let inner = (1..).map(|k| ((f64::from(k) * 0.618_033_988_749_895).fract() * all as f64) as u64);
+    let mut places: Vec<_> = [0, all - 1].into_iter().chain(inner).take(count as usize).collect();
+    places.sort_unstable();
+    places.dedup();
+    places
+}

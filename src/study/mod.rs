@@ -5,6 +5,7 @@ pub(crate) mod columns;
 pub(crate) mod combination;
 mod drift;
 pub(crate) mod ensemble;
+mod family;
 pub(crate) mod measure;
 pub(crate) mod members;
 pub(crate) mod plan;

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::{
     Study,
     drift::Drift,
+    family,
     planner::{BackendLimits, Fault, Notes, Planner, Remark},
 };
 use crate::{
@@ -64,7 +65,8 @@ pub(crate) fn prepare(study: &Study, members: Range<u64>, backend_limits: Backen
         if let Some(turns) = system.observers.phase_accumulator().filter(|_| run.ended.is_none()) {
             let [first, second] = [run.start, run.time_after_steps(1.0)]
                 .map(|t| contents.measurements.exact_phase(Point { t, ..start }, &mut work));
-            batch.accumulators.row_mut(member)[turns + 1] = drift.per_step(&run, second - first);
+            batch.accumulators.row_mut(member)[turns + 1] =
+                drift.per_step(&run, start.parameters, second - first);
         }
         if contents.plan.is_controlled() {
             let (largest, given) =
@@ -89,5 +91,8 @@ pub(crate) fn prepare(study: &Study, members: Range<u64>, backend_limits: Backen
         }
         batch.runs.push(run);
     }
+    let refused = family::screen(&contents.methods[variant.method], &mut batch);
+    let refused = refused.map(|(member, fault)| (members.start + member as u64, fault));
+    let first_fault = first_fault.into_iter().chain(refused).min_by_key(|&(member, _)| member);
     Ok(Prepared { members, batch, fault: first_fault, notes: planner.notes })
 }

@@ -9,7 +9,9 @@ mod command;
 #[cfg(all(feature = "cli", unix))]
 mod docs;
 mod edges_of_measurements;
+mod efficiency;
 mod equations;
+mod families;
 mod hard_cases;
 mod large_models;
 mod layers;

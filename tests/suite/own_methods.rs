@@ -1,8 +1,8 @@
 //! Methods typed as papers print them.
 
-use inphase::{Analysis, Method, Result, Study, StudyBuilder};
+use inphase::{Analysis, Method, Precision, Result, Study, StudyBuilder};
 
-use crate::support::{Device, close, column, first, in_repository, largest, refused};
+use crate::support::{Device, close, column, distance, first, in_repository, largest, refused};
 
 /// Nonlinear and forced, with the solution x = sin t + cos(2t)/2.
 const PROBLEM: &str = r#"
@@ -21,10 +21,10 @@ end = 4
 [methods.mine]
 "#;
 
-const NYSTROM: &str = "kind = 'rkn'\nc = [0, '1/2', 1]\na = [[], ['1/8'], [0, '1/2']]\n\
+pub const NYSTROM: &str = "kind = 'rkn'\nc = [0, '1/2', 1]\na = [[], ['1/8'], [0, '1/2']]\n\
                        b = ['1/6', '1/3', 0]\nb_prime = ['1/6', '2/3', '1/6']";
 /// Chawla's explicit form of Numerov's method.
-const CHAWLA: &str = "kind = 'hybrid'\nc = [-1, 0, 1]\na = [[], [], [0, 1]]\nb = ['1/12', '5/6', '1/12']";
+pub const CHAWLA: &str = "kind = 'hybrid'\nc = [-1, 0, 1]\na = [[], [], [0, 1]]\nb = ['1/12', '5/6', '1/12']";
 const IMPLICIT_HYBRID: &str =
     "kind = 'hybrid'\nc = [-1, 0, 1]\na = [[], [], ['1/12', '5/6', '1/12']]\nb = ['1/12', '5/6', '1/12']";
 /// Franco, J. Comput. Appl. Math. 187 (2006), of order 5.
@@ -32,7 +32,7 @@ const FRANCO: &str = "kind = 'hybrid'\nc = [-1, 0, '63/100', '-23/37']\n\
     a = [[], [], ['126651/2000000', '900249/2000000'], \
          ['-43347640/916464729', '-4864523/50602347', '213026000/8248182561']]\n\
     b = ['31/13692', '1675/2898', '10000000/47555739', '1874161/8947092']";
-const ADAMS: &str = "kind = 'multistep'\nalpha = [0, 0, -12, 12]\nbeta = [5, -16, 23, 0]";
+pub const ADAMS: &str = "kind = 'multistep'\nalpha = [0, 0, -12, 12]\nbeta = [5, -16, 23, 0]";
 const STORMER: &str =
     "kind = 'multistep'\nderivative = 2\nalpha = [0, 1, -2, 1]\nbeta = ['1/12', '-1/6', '13/12', 0]";
 const FITTED_NUMEROV: &str = "kind = 'multistep'\nderivative = 2\nalpha = [1, -2, 1]\n\
@@ -43,7 +43,17 @@ const FITTED_NYSTROM: &str = "kind = 'rkn'\nc = [0, 1]\na = [[], [0]]\n\
     let = { q = '(v - sin(v))/v^3', p = '(1 - cos(v))/v^2' }";
 const FITTED_TRAPEZOID: &str = "a = [[], ['w', 'w']]\nb = ['w', 'w']\nlet = { w = 'tan(v/2)/v' }";
 
-fn study(method: &str) -> StudyBuilder {
+/// Van de Vyver's fitted midpoint rule, which is symplectic.
+const SCALED_MIDPOINT: &str =
+    "c = [0.5]\na = [['tan(v/2)/v']]\nb = ['2*sin(v/2)/v']\ny_in_stages = ['1/cos(v/2)']";
+/// Its last stage is the new position, and both are exact for the oscillator.
+const SCALED_VERLET: &str = "kind = 'rkn'\nc = [0, 1]\na = [[], ['p']]\nb = ['p', 0]\nb_prime = ['w', 'w']\n\
+    y_prime_in_stages = [1, 'sinc(v)']\ny_prime_in_y = 'sinc(v)'\nlet = { p = '(1 - cos(v))/v^2', w = 'tan(v/2)/v' }";
+/// The second stage is at the time at which Euler's step has the right phase.
+const MOVING_NODES: &str =
+    "c = [0, 'n']\na = [[], ['n']]\nb = ['sinc(v) - 1', 1]\nlet = { n = '(1 - cos(v))/v^2' }";
+
+pub fn study(method: &str) -> StudyBuilder {
     StudyBuilder::from_toml(&format!("{PROBLEM}{method}")).unwrap()
 }
 
@@ -55,7 +65,7 @@ fn analysis(method: &str) -> Analysis {
     read(method).unwrap().analysis()
 }
 
-fn oscillator(method: &str) -> StudyBuilder {
+pub fn oscillator(method: &str) -> StudyBuilder {
     study(method)
         .with(&["model", "equations"], "x'' = -omega^2*x")
         .initial("x", 1)
@@ -225,7 +235,15 @@ fn closed_forms_keep_their_digits_down_to_zero() {
 #[test]
 fn fitted_methods_are_exact_at_each_members_frequency() {
     let hybrid = "kind = 'hybrid'\nc = [0]\na = [[]]\nb = ['2*(1 - cos(v))/v^2']";
-    for method in [FITTED_NUMEROV, FITTED_NYSTROM, FITTED_TRAPEZOID, hybrid] {
+    for method in [
+        FITTED_NUMEROV,
+        FITTED_NYSTROM,
+        FITTED_TRAPEZOID,
+        hybrid,
+        SCALED_MIDPOINT,
+        SCALED_VERLET,
+        MOVING_NODES,
+    ] {
         assert_eq!(analysis(method).vanishing_derivatives, Some(0), "{method}");
         let study = oscillator(method).parameter("omega", [0.0, 1e-8, 0.3, 1.0, 2.0, 5.0]);
         let controlled = read(method).unwrap().has_step_control().then(|| study.clone().tolerance(1e-4));
@@ -249,15 +267,111 @@ fn the_analysis_counts_the_derivatives_of_the_lag_that_vanish() {
 
 #[test]
 fn terms_in_v_that_lower_the_order_are_noticed() {
-    let spoilt = [NYSTROM.replace("'2/3'", "'2/3 + v^2'"), FITTED_NUMEROV.replace("2*p'", "2*p + v^2'")];
+    let spoilt = [
+        format!("{NYSTROM}\ny_prime_in_y = '1 + v^2'"),
+        format!("{NYSTROM}\ny_in_stages = [1, '1 + v^2', 1]"),
+        NYSTROM.replace("'2/3'", "'2/3 + v^2'"),
+        FITTED_NUMEROV.replace("2*p'", "2*p + v^2'"),
+    ];
     for method in spoilt {
         assert_eq!((analysis(&method).order, analysis(&method).fitted_order), (4, Some(2)), "{method}");
         let results = Device::Reference.solve(&study(&method).frequency(1).steps([200, 400]));
         let errors = column(&results, "max_error");
         close!((errors[0] / errors[1]).log2(), 2.0, 0.1);
     }
-    for method in [FITTED_NUMEROV, FITTED_TRAPEZOID, FITTED_NYSTROM] {
+    for method in
+        [FITTED_NUMEROV, FITTED_TRAPEZOID, FITTED_NYSTROM, SCALED_MIDPOINT, SCALED_VERLET, MOVING_NODES]
+    {
         assert_eq!(analysis(method).fitted_order, None, "{method}");
+    }
+}
+
+#[test]
+fn factors_and_moving_nodes_take_the_steps_that_define_them() {
+    const H: f64 = 0.125;
+    let v = 2.0 * H;
+    let f =
+        |t: f64, x: f64| -x - x.powi(3) + (t.sin() + (2.0 * t).cos() / 2.0).powi(3) - 1.5 * (2.0 * t).cos();
+    let run = |step: &dyn Fn(f64, f64, f64) -> (f64, f64)| {
+        (0..32).fold((0.5, 1.0), |(x, u), n| step(f64::from(n) * H, x, u)).0
+    };
+    let scaled = "kind = 'rkn'\nc = ['0.5 + v^2']\na = [[]]\nb = [0.5]\nb_prime = [1]\ny_in_stages = ['cos(v)']\n\
+        y_prime_in_stages = ['cosh(v)']\ny_in_y = '1 + v^4'\ny_prime_in_y = 'sinc(v)'\ny_prime_in_y_prime = '1 - v^4'";
+    let nystrom = run(&|t, x, u| {
+        let k = f(t + (0.5 + v * v) * H, v.cos() * x + v.cosh() * (0.5 + v * v) * H * u);
+        ((1.0 + v.powi(4)) * x + v.sin() / v * H * u + H * H * k / 2.0, (1.0 - v.powi(4)) * u + H * k)
+    });
+    let midpoint =
+        "c = [0, '0.5 + v^2']\na = [[], [0.5]]\nb = [0, 1]\ny_in_stages = [1, 'cos(v)']\ny_in_y = '1 - v^4'";
+    let runge_kutta = run(&|t, x, u| {
+        let (stage, speed) = (v.cos() * x + H * u / 2.0, v.cos() * u + H * f(t, x) / 2.0);
+        let kept = 1.0 - v.powi(4);
+        (kept * x + H * speed, kept * u + H * f(t + (0.5 + v * v) * H, stage))
+    });
+    for (method, expected) in [(scaled, nystrom), (midpoint, runge_kutta)] {
+        for device in Device::all() {
+            let results = device.solve(&study(method).frequency(2).steps(32));
+            close!(first(&results, "x"), expected, 1e-12, "{method} on {device:?}");
+        }
+        // The lag and the loss of the analysis are those of a run, as the trace and determinant of a step show.
+        let unit = |x: f64| {
+            let study = oscillator(method).parameter("omega", 1).frequency(2).end(0.25).steps(1);
+            Device::Reference.solve(&study.initial("x", x).initial("x'", 1.0 - x))
+        };
+        let [[a, c], [b, d]] =
+            [1.0, 0.0].map(unit).map(|results| ["x", "x'"].map(|name| first(&results, name)));
+        let (size, fitted) =
+            ((a * d - b * c).sqrt(), read(method).unwrap().fitted_analysis(0.5, 0.5).unwrap());
+        close!(fitted.damping(0.25), 1.0 - size, 1e-13, "{method}");
+        close!(fitted.phase_lag(0.25), 0.25 - ((a + d) / (2.0 * size)).acos(), 1e-13, "{method}");
+    }
+    for method in [SCALED_MIDPOINT, SCALED_VERLET] {
+        let fitted = read(method).unwrap().fitted_analysis(1.0, 1.0).unwrap();
+        assert_eq!((fitted.symplectic, fitted.symmetric), (Some(true), Some(true)), "{method}");
+    }
+}
+
+#[test]
+fn a_fitted_pair_uses_its_embedded_weights() {
+    let pair = format!("{SCALED_VERLET}\nb_prime_hat = ['sinc(v)', 0]");
+    for device in Device::all() {
+        let results = device.solve(&oscillator(&pair).parameter("omega", 2).tolerance(1e-3).work(true));
+        close!(first(&results, "max_error"), 0.0, 1e-12, "{device:?}");
+        let attempts = first(&results, "steps") + first(&results, "rejected");
+        assert_eq!(first(&results, "evaluations"), 1.0 + attempts, "{device:?}");
+    }
+}
+
+#[test]
+fn each_kind_runs_in_the_lower_precisions() {
+    // In df32 the coupled stages of the starter for y'' are slow to compile.
+    let methods = [SCALED_VERLET, ADAMS, FRANCO, FITTED_NUMEROV];
+    for (precision, bound, count) in [(Precision::F32, 2e-5, 4), (Precision::Df32, 1e-11, 1)] {
+        for method in &methods[..count] {
+            let study = study(method).frequency(1).steps(100);
+            let expected = Device::Reference.solve(&study);
+            for device in Device::kernels(precision) {
+                let found = device.solve(&study.clone().precision(precision));
+                close!(
+                    distance(&found, &expected, &["x", "x'"]),
+                    0.0,
+                    bound,
+                    "{method} in {precision} on {device:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_method_from_another_study_is_written_out_in_full() {
+    let with_parameter = NYSTROM.replace("'1/8'", "'k/8'");
+    for method in [&with_parameter, CHAWLA, FITTED_NUMEROV, SCALED_VERLET] {
+        let own = study(method).parameter("k", 1).steps(10).build().unwrap().methods()[0].clone();
+        let borrowing = crate::support::released("x'' = -x^3").method(own).frequency(1).end(1).steps(10);
+        let again = StudyBuilder::from_toml(&borrowing.clone().build().unwrap().text()).unwrap();
+        let [one, other] = [borrowing, again].map(|study| Device::Reference.solve(&study));
+        assert_eq!(distance(&one, &other, &["x", "x'"]), 0.0, "{method}");
     }
 }
 
@@ -279,7 +393,8 @@ fn bad_methods_are_refused_at_their_line() {
         (NYSTROM.replace("'1/8'", "'cos(v)/v^2'"), ["no finite limit", "a = [[]"]),
         (NYSTROM.replace("'1/8'", "'1/8 + v'"), ["not even in v", "a = [[]"]),
         (NYSTROM.replace("'1/8'", "'abs(v)'"), ["no power series", "a = [[]"]),
-        (NYSTROM.replace("c = [0", "c = ['v^2'"), ["nodes must be constant", "c = ['v^2'"]),
+        (format!("{NYSTROM}\ny_in_y = '2*cos(v)'"), ["a factor of 2 at v = 0", "y_in_y = '2"]),
+        (format!("{NYSTROM}\ny_in_stages = [1, 1]"), ["`y_in_stages` has 2 entries", "y_in_stages = ["]),
         (format!("{NYSTROM}\nb_hat = ['1/6', '1/3', 0]"), ["is the same as `b`", "b_hat = ["]),
         (format!("{NYSTROM}\nlet = {{ p = 'q', q = 'p' }}"), ["defined by itself", "let = {"]),
         (format!("{CHAWLA}\nb_hat = [0, 1, 0]"), ["unknown key `b_hat`", "b_hat = ["]),
@@ -306,6 +421,6 @@ fn the_test_problems_have_the_solutions_that_they_claim() {
         let results = Device::Cpu.solve(&study);
         let error = results.column("max_error").or(results.column("miss")).unwrap()[0];
         // In `chirp`, terms of 10⁶ cancel, and their rounding adds up to 2e-10.
-        close!(error, 0.0, 1e-9, "{}", path.display());
+        close!(error, 0.0, if path.ends_with("chirp.toml") { 4e-10 } else { 1e-10 }, "{}", path.display());
     }
 }

@@ -23,7 +23,7 @@ pub(super) fn upload<P: Processor>(
     layout: Layout,
     batch: &Batch,
 ) -> Result<()> {
-    let (places, huge) = (layout::fitted_weights(problem), processor.target().precision.huge());
+    let (places, huge) = (layout::given_weights(problem), processor.target().precision.huge());
     let part = members_in_a_part(layout.private + if places.is_empty() { 0 } else { FITTING });
     let mut reals = vec![0.0; layout.private * shape.width];
     reals.par_chunks_mut(part * layout.private).enumerate().for_each(|(index, reals)| {
@@ -68,15 +68,21 @@ fn put_reals(
                 .setting_values(member)
                 .enumerate()
                 .for_each(|(slot, value)| put(layout.settings + slot, &[value]));
+            if !places.is_empty() {
+                let series = problem.method.series(batch.parameters.row(member));
+                put(
+                    layout.weights,
+                    &places.iter().flat_map(|&place| series.series(place, -1.0)).collect::<Vec<_>>(),
+                );
+            }
         } else {
             put(real::START, &[run.start, run.step(), run.after]);
-            if !places.is_empty() && band != run.fitted() {
+            if !places.is_empty() && (band != run.fitted() || problem.method.sweep.is_some()) {
                 band = run.fitted();
-                let mut coefficients = problem.method.coefficients(band);
-                let all = coefficients.weights_mut();
-                weights = places.iter().map(|&place| *all[place]).collect();
+                let all = problem.method.member(batch.parameters.row(member)).coefficients(band).numbers();
+                weights = places.iter().map(|&place| all[place]).collect();
             }
-            put(layout.settings, &weights);
+            put(layout.weights, &weights);
         }
         put(real::PARAMETERS, batch.parameters.row(member));
         put(layout.y, batch.initial.row(member));

@@ -139,7 +139,7 @@ impl<'a> Member<'a> {
             let control = Control { problem, run, settings, observing: self.observing };
             return self.controlled(&mut *control.controller(rules, estimate));
         }
-        match problem.method.coefficients(run.fitted()) {
+        match problem.method.member(self.ode.parameters).coefficients(run.fitted()) {
             Coefficients::RungeKutta(tableau) => self.equal_steps(tableau),
             Coefficients::Nystrom(method) => self.equal_steps(NystromStepper { method, last: None }),
             Coefficients::Numerov => self.equal_steps(Numerov(None)),

@@ -11,15 +11,16 @@ use crate::{
 
 pub(super) struct NystromStepper {
     pub method: Nystrom,
-    /// For a mono-implicit method, the force at the end of the last step and its rate of change.
-    /// Evaluating that force again would multiply the position's rounding error by h²J.
+    /// The force at the end of the last step if that was a stage, and for a mono-implicit method its rate
+    /// of change. Evaluating that force again would multiply the position's rounding error by h²J.
     pub last: Option<(Vector, Vector)>,
 }
 
 impl NystromStepper {
-    /// Kᵢ = f(t + cᵢh, x + cᵢhv + h² Σ aᵢⱼ Kⱼ).
+    /// Kᵢ = f(t + cᵢh, γᵢx + γ'ᵢcᵢhv + h² Σ aᵢⱼ Kⱼ), with zeros for those that are not needed.
     pub(super) fn forces(
         &self,
+        with_estimate: bool,
         ode: &Equations<'_>,
         t: f64,
         h: f64,
@@ -31,12 +32,20 @@ impl NystromStepper {
             .last
             .clone()
             .unwrap_or_else(|| (if self.method.mono_implicit { ode.f(t, &x) } else { zeros.clone() }, zeros));
-        let mut k: Vec<_> = self.method.mono_implicit.then(|| now.clone()).into_iter().collect();
+        let (idle, excess) = (self.method.reuse(with_estimate).idle, tableau.excess());
+        let mut k = Vec::from_iter((self.method.mono_implicit || self.last.is_some()).then(|| now.clone()));
+        let coasting = |i: usize| {
+            &x * excess.y_in_stages[i] + &v * (tableau.c[i] * h * (1.0 + excess.y_prime_in_stages[i]))
+        };
         for block in tableau.blocks().into_iter().skip(k.len()) {
+            if idle[block.start] {
+                k.push(Vector::zeros(x.len()));
+                continue;
+            }
             let times: Vec<_> = block.clone().map(|i| t + tableau.c[i] * h).collect();
             let origin: Vec<_> = block
                 .clone()
-                .map(|i| &x + (&v * (tableau.c[i] * h) + weighted(x.len(), tableau.a.row(i), &k) * (h * h)))
+                .map(|i| &x + (coasting(i) + weighted(x.len(), tableau.a.row(i), &k) * (h * h)))
                 .collect();
             let guess: Vec<_> = block.clone().map(|i| &now + &trend * (tableau.c[i] * h)).collect();
             k.extend(ode.solve(&times, &origin, &(tableau.block(&block) * (h * h)), &guess)?);
@@ -44,8 +53,23 @@ impl NystromStepper {
         Ok(k)
     }
 
-    pub(super) fn remember(&mut self, h: f64, k: &[Vector]) {
-        self.last = self.method.mono_implicit.then(|| (k[1].clone(), (&k[2] - &k[1]) / h));
+    pub(super) fn remember(&mut self, with_estimate: bool, h: f64, k: &[Vector]) {
+        self.last = if self.method.mono_implicit {
+            Some((k[1].clone(), (&k[2] - &k[1]) / h))
+        } else {
+            let last = &k[k.len() - 1];
+            self.method
+                .reuse(with_estimate)
+                .first_same_as_last
+                .then(|| (last.clone(), Vector::zeros(last.len())))
+        };
+    }
+
+    pub(super) fn increment(&self, h: f64, y: &Vector, k: &[Vector]) -> Vector {
+        let (Nystrom { stages, position, .. }, (x, v)) = (&self.method, positions_and_velocities(y));
+        let [y_in_y, y_prime_in_y, y_prime_in_y_prime] = stages.excess().update();
+        increment(position, &stages.b, h, y, k)
+            + interleave(&(x * y_in_y + &v * (h * y_prime_in_y)), &(v * y_prime_in_y_prime))
     }
 }
 
@@ -56,9 +80,9 @@ pub(super) fn increment(position: &[f64], velocity: &[f64], h: f64, y: &Vector, 
 
 impl Stepper for NystromStepper {
     fn step(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector) -> Result<Vector, Status> {
-        let k = self.forces(ode, t, h, y)?;
-        self.remember(h, &k);
-        Ok(increment(&self.method.position, &self.method.stages.b, h, y, &k))
+        let k = self.forces(false, ode, t, h, y)?;
+        self.remember(false, h, &k);
+        Ok(self.increment(h, y, &k))
     }
 }
 

@@ -33,6 +33,11 @@ impl PositionStepper {
             Rule::Hybrid(tableau) => {
                 let mut k = Vec::new();
                 for block in tableau.blocks() {
+                    let back = [0.0, -1.0].iter().position(|&c| c == tableau.c[block.start]);
+                    if let Some(back) = back.filter(|_| tableau.a.row(block.start).amax() == 0.0) {
+                        k.push(self.forces[self.forces.len() - 1 - back].clone());
+                        continue;
+                    }
                     let times: Vec<_> = block.clone().map(|i| t + tableau.c[i] * h).collect();
                     let origin =
                         |i: usize| x + (last * tableau.c[i] + weighted(n, tableau.a.row(i), &k) * (h * h));

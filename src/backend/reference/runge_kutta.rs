@@ -9,18 +9,26 @@ use crate::{
     problem::Status,
 };
 
-/// Kᵢ = f(t + cᵢh, y + h Σ aᵢⱼ Kⱼ).
+/// Kᵢ = f(t + cᵢh, γᵢy + h Σ aᵢⱼ Kⱼ), given the `first` if it is known, and with zeros for those that are `idle`.
 pub(super) fn stages(
     tableau: &Tableau,
+    (first, idle): (Option<Vector>, &[bool]),
     ode: &Equations<'_>,
     t: f64,
     h: f64,
     y: &Vector,
 ) -> Result<Vec<Vector>, Status> {
-    let mut k = Vec::new();
-    for block in tableau.blocks() {
+    let (mut k, factors) = (Vec::from_iter(first), tableau.factors());
+    for block in tableau.blocks().into_iter().skip(k.len()) {
+        if idle.get(block.start) == Some(&true) {
+            k.push(Vector::zeros(y.len()));
+            continue;
+        }
         let times: Vec<_> = block.clone().map(|i| t + tableau.c[i] * h).collect();
-        let origin: Vec<_> = block.clone().map(|i| y + weighted(y.len(), tableau.a.row(i), &k) * h).collect();
+        let origin: Vec<_> = block
+            .clone()
+            .map(|i| y * factors.y_in_stages[i] + weighted(y.len(), tableau.a.row(i), &k) * h)
+            .collect();
         let solve = |guess: Vector| {
             ode.solve(&times, &origin, &(tableau.block(&block) * h), &vec![guess; block.len()])
         };
@@ -33,9 +41,13 @@ pub(super) fn stages(
     Ok(k)
 }
 
+pub(super) fn increment(tableau: &Tableau, h: f64, y: &Vector, k: &[Vector]) -> Vector {
+    y * tableau.excess().y_in_y + weighted(y.len(), &tableau.b, k) * h
+}
+
 impl Stepper for Tableau {
     fn step(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector) -> Result<Vector, Status> {
-        Ok(weighted(y.len(), &self.b, &stages(self, ode, t, h, y)?) * h)
+        Ok(increment(self, h, y, &stages(self, (None, &self.reuse(&[]).idle), ode, t, h, y)?))
     }
 }
 
@@ -48,7 +60,7 @@ pub(super) struct TwoStepper {
 impl Stepper for TwoStepper {
     fn step(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector) -> Result<Vector, Status> {
         let TwoStep { stages: tableau, old, theta, starter } = &mut self.method;
-        let k = stages(tableau, ode, t, h, y)?;
+        let k = stages(tableau, (None, &[]), ode, t, h, y)?;
         let increment = match &self.last {
             None => starter.step(ode, t, h, y)?,
             Some((last, old_k)) => {

@@ -1,17 +1,36 @@
 //! `[methods]`: the user's own.
 
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
 use super::field::{Field, Section};
 use crate::{
     Result,
-    input::value::Data,
+    input::value::{Data, Value},
     method::{
         Family, Method,
+        scaling::{STAGE_KEYS, UPDATE_KEYS, is_factor},
         sheet::{Kind, Place, Sheet},
+        sweep::Samples,
     },
-    model::{Expr, Scope, Symbol, Term},
+    model::{Evaluator, Expr, Formula, Point, Scope, Symbol, Term},
+    study::ensemble::{Ensemble, spread},
 };
 
-pub(super) fn read(root: &Section<'_>, scope: &Scope) -> Result<Vec<Method>> {
+/// Members that are tried, to find a typical one of a family of methods.
+const SAMPLED: u64 = 16;
+
+/// What varies in a study.
+#[derive(Clone, Copy)]
+pub(super) struct Varying<'a> {
+    pub ensemble: &'a Ensemble,
+    /// The parameters, and each as an expression of the ensemble's variables.
+    pub names: &'a [String],
+    pub exprs: &'a [Expr],
+}
+
+pub(super) fn read(root: &Section<'_>, scope: &Scope, varying: Option<Varying<'_>>) -> Result<Vec<Method>> {
     let mut methods: Vec<Method> = Vec::new();
     for field in root.entries("methods")? {
         super::check_heading(field, "a method")?;
@@ -23,7 +42,7 @@ pub(super) fn read(root: &Section<'_>, scope: &Scope) -> Result<Vec<Method>> {
                 .key_error(format!("there is already a method `{}`", field.key))
                 .help("choose another name"));
         }
-        methods.push(method(field, scope.clone())?);
+        methods.push(method(field, scope.clone(), varying)?);
     }
     Ok(methods)
 }
@@ -51,10 +70,18 @@ fn lists(kind: Kind) -> (&'static [(&'static str, &'static str)], &'static [&'st
     const B: (&str, &str) = ("b", "the weights, as in b = [0, 1]");
     const C: (&str, &str) = ("c", "the nodes, as in c = [0, 1]");
     match kind {
-        Kind::RungeKutta => (&[A, B], &["c", "b_hat"]),
+        Kind::RungeKutta => (&[A, B], &["c", "b_hat", STAGE_KEYS[0], UPDATE_KEYS[0]]),
         Kind::Nystrom => (
             &[A, B, ("b_prime", "the weights for y', as in b_prime = [\"1/2\", \"1/2\"]"), C],
-            &["b_hat", "b_prime_hat"],
+            &[
+                "b_hat",
+                "b_prime_hat",
+                STAGE_KEYS[0],
+                STAGE_KEYS[1],
+                UPDATE_KEYS[0],
+                UPDATE_KEYS[1],
+                UPDATE_KEYS[2],
+            ],
         ),
         Kind::Hybrid => (&[A, B, C], &[]),
         Kind::Multistep => (
@@ -67,7 +94,7 @@ fn lists(kind: Kind) -> (&'static [(&'static str, &'static str)], &'static [&'st
     }
 }
 
-fn method(field: Field<'_>, scope: Scope) -> Result<Method> {
+fn method(field: Field<'_>, scope: Scope, varying: Option<Varying<'_>>) -> Result<Method> {
     let kind = field.fields()?.into_iter().find(|field| field.key == "kind");
     let kind = kind.map_or(Ok(Kind::RungeKutta), Field::choice)?;
     let (required, optional) = lists(kind);
@@ -79,7 +106,8 @@ fn method(field: Field<'_>, scope: Scope) -> Result<Method> {
         section.require(key, example)?;
     }
 
-    let mut entries = Entries { scope, fitted: Vec::new(), decimals: Vec::new() };
+    let typed = self_contained(field, &scope);
+    let mut entries = Entries { scope, varying: Vec::new(), decimals: Vec::new() };
     entries.define(section.entries("let")?)?;
     let mut sheet = Sheet::new(kind, []);
     for (key, list) in list_keys.into_iter().filter_map(|key| Some((key, section.get(key)?))) {
@@ -105,17 +133,54 @@ fn method(field: Field<'_>, scope: Scope) -> Result<Method> {
         sheet.derivative =
             known.ok_or_else(|| derivative.error("`derivative` must be 1 for y' = f, or 2 for y'' = f"))?;
     }
-    sheet
-        .with_decimals(entries.decimals)
-        .method(field.key, &entries.scope.exprs, &entries.fitted)
-        .map_err(|(key, error)| error.at(section.get(key).unwrap_or(field).value.span.clone()))
+    let at = |key: &str| section.get(key).unwrap_or(field);
+    let sheet = sheet.with_decimals(std::mem::take(&mut entries.decimals));
+    let method = match (entries.first_swept(), varying) {
+        (None, _) => sheet.method(field.key, &entries.scope.exprs, &entries.varying),
+        (Some(place), None) => {
+            let error = at(place.key)
+                .error(format!("{place} uses a swept parameter, so this is a family of methods"));
+            return Err(error.help("give its parameters the values of one, as in --set p=0.5"));
+        }
+        (Some(_), Some(varying)) => {
+            let samples = entries.move_to_parameters(varying)?;
+            sheet.family(field.key, &entries.scope.exprs, &entries.varying, &samples)
+        }
+    };
+    let mut method = method.map_err(|(key, error)| error.at(at(key).value.span.clone()))?;
+    method.typed = Some(Arc::new(typed.to_toml()));
+    Ok(method)
+}
+
+/// A method's table, with the fixed parameters that it uses among its shorthands.
+fn self_contained(field: Field<'_>, scope: &Scope) -> Value {
+    let (mut table, mut pending) = (field.value.clone(), vec![field.value]);
+    while let Some(value) = pending.pop() {
+        match &value.data {
+            Data::List(items) => pending.extend(items),
+            Data::Table(entries) => {
+                pending.extend(entries.iter().filter(|entry| entry.key != "kind").map(|entry| &entry.value))
+            }
+            Data::Text(text) => {
+                for name in Formula::parse(text).iter().flat_map(Formula::names) {
+                    if let Some(number) =
+                        scope.meaning(&name.base).and_then(|expr| scope.exprs.constant(expr))
+                    {
+                        table.put(&["let", &name.base], number.into());
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+    table
 }
 
 /// Reads one method's entries.
 struct Entries {
     scope: Scope,
-    /// Those that depend on v.
-    fitted: Vec<(Place, Expr)>,
+    /// Those that depend on v, or on a parameter that varies.
+    varying: Vec<(Place, Expr)>,
     /// Those that were typed with a decimal point.
     decimals: Vec<f64>,
 }
@@ -157,22 +222,52 @@ impl Entries {
         Ok(expr)
     }
 
+    fn first_swept(&self) -> Option<Place> {
+        let is_swept = |expr: Expr| self.scope.exprs.symbols(&[expr]).any(|symbol| symbol != Symbol::Step);
+        self.varying.iter().find(|(_, expr)| is_swept(*expr)).map(|&(place, _)| place)
+    }
+
+    /// Writes the entries in terms of the parameters, which back ends are given, in place of the ensemble's variables.
+    fn move_to_parameters<'a>(&mut self, varying: Varying<'a>) -> Result<Samples<'a>> {
+        let (exprs, mut images) = (&mut self.scope.exprs, FxHashMap::default());
+        let program = Evaluator::new(exprs, varying.exprs);
+        for expr in exprs.reachable(&self.varying.iter().map(|&(_, expr)| expr).collect::<Vec<_>>()) {
+            let image = match exprs.term(expr) {
+                Term::Symbol(Symbol::Parameter(variable)) => {
+                    let place = varying.exprs.iter().position(|&own| own == expr).ok_or_else(|| {
+                        let name = &varying.ensemble.variables[variable as usize].heading;
+                        crate::Error::input(format!("a method cannot use `{name}`, which is no parameter"))
+                    })?;
+                    exprs.symbol(Symbol::Parameter(place as u32))
+                }
+                term => exprs.rebuild(term, |operand| images[&operand]),
+            };
+            images.insert(expr, image);
+        }
+        self.varying.iter_mut().for_each(|(_, expr)| *expr = images[expr]);
+        let member = |member: u64| {
+            let variables = varying.ensemble.values(member..member + 1)?;
+            Ok(program.values(Point { parameters: variables.row(0), ..Point::default() }))
+        };
+        let members =
+            spread(varying.ensemble.len(), SAMPLED).into_iter().map(member).collect::<Result<_>>()?;
+        Ok(Samples { names: varying.names, members })
+    }
+
     fn row(&mut self, key: &'static str, row: usize, list: Field<'_>) -> Result<Vec<f64>> {
         let mut column = 0;
         list.each(|item| {
-            let (place, expr) = (Place { key, row, column }, self.expr(item)?);
+            let (place, mut expr) = (Place { key, row, column }, self.expr(item)?);
             column += 1;
-            let exprs = &self.scope.exprs;
-            let varies =
-                |part: &Expr| matches!(exprs.term(*part), Term::Symbol(symbol) if symbol != Symbol::Step);
-            match exprs.constant(expr) {
+            if is_factor(key) {
+                let one = self.scope.exprs.number(1.0);
+                expr = self.scope.exprs.sub(expr, one);
+            }
+            match self.scope.exprs.constant(expr) {
                 Some(number) if number.is_finite() => Ok(number),
                 Some(_) => Err(item.error(format!("{place} is not a finite number"))),
-                None if exprs.reachable(&[expr]).iter().any(varies) => {
-                    Err(item.error(format!("`{key}` cannot depend on a value that is swept or random")))
-                }
                 None => {
-                    self.fitted.push((place, expr));
+                    self.varying.push((place, expr));
                     Ok(0.0)
                 }
             }

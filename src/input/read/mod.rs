@@ -124,7 +124,7 @@ impl StudyBuilder {
     pub(crate) fn methods(&self) -> Result<Vec<Method>> {
         let read = || {
             let root = root(self)?;
-            let own = methods::read(&root, &methods::constants(&root)?)?;
+            let own = methods::read(&root, &methods::constants(&root)?, None)?;
             let listed = root
                 .optional("solve", &SOLVE_KEYS)?
                 .get("method")
@@ -132,7 +132,10 @@ impl StudyBuilder {
             let others: Vec<_> = listed.into_iter().filter(|method| !own.contains(method)).collect();
             Ok([own, others].concat())
         };
-        read().map_err(|error| self.source.quote(error))
+        // A family of methods needs the members that only a whole study has.
+        read().or_else(|error| {
+            study(self.clone()).map(|study| study.methods().to_vec()).map_err(|_| self.source.quote(error))
+        })
     }
 }
 
@@ -167,7 +170,8 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
             .help("look for a division by 0, or a root or log of a negative number"));
     }
 
-    let (method_field, own) = (solve.get("method"), methods::read(&root, &inputs)?);
+    let varying = methods::Varying { ensemble: &ensemble, names: &names, exprs: &parameter_exprs };
+    let (method_field, own) = (solve.get("method"), methods::read(&root, &inputs, Some(varying))?);
     let methods =
         method_field.map_or_else(|| Ok(vec![Method::automatic()]), |field| solve::methods(field, &own))?;
     if let Some(method) =

@@ -32,6 +32,10 @@ pub(super) fn methods(field: Field<'_>, own: &[Method]) -> Result<Vec<Method>> {
     let mut names = Vec::new();
     field.each(|item| {
         let method = match &item.value.data {
+            Data::Method(method) if method.sweep.is_some() => {
+                let error = item.error(format!("`{method}` uses the swept parameters of another study"));
+                return Err(error.help("define it under [methods] in this one"));
+            }
             Data::Method(method) => Method::clone(method),
             _ => {
                 let name = item.text()?.trim().to_lowercase();
@@ -135,16 +139,12 @@ pub(super) fn second_order_help() -> String {
 }
 
 pub(super) fn warnings(methods: &[Method]) -> impl Iterator<Item = String> {
-    let doubled = methods.iter().filter(|method| method.ignores_embedded_weights()).map(|method| {
-        format!("`{method}` is fitted, so step control takes half steps in place of its embedded weights")
-    });
-    let amplifying = methods.iter().filter(|method| method.amplifies_oscillations()).map(|method| {
+    methods.iter().filter(|method| method.amplifies_oscillations()).map(|method| {
         let remedy = match method.family() {
             Family::Tsrk => "; `tsrk4s(0.45)` and `tsrk4a` do not",
             Family::Multistep => "; `am6` does not",
             _ => "",
         };
         format!("`{method}` amplifies undamped oscillations at every small step size{remedy}")
-    });
-    amplifying.chain(doubled)
+    })
 }

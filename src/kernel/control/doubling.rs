@@ -7,10 +7,8 @@ use super::{
     moved,
 };
 use crate::{
-    base::numeric::{Chebyshev, narrow, wide},
     ir::{Passes, Real, bundle, label, repeat},
     kernel::{
-        layout::weights,
         observe::dense::{DenseOutput, Span},
         ode::{Ode, combine, zeros},
         solve::{
@@ -28,10 +26,8 @@ use crate::{
 
 /// Its history is the size of the last step, and the forces at the stages of that step taken whole.
 pub(super) struct Doubling<'a> {
-    control: Control<'a>,
-    order: usize,
-    /// A fitted method's weights, over ν² up to its reach.
-    table: Option<Chebyshev>,
+    pub control: Control<'a>,
+    pub order: usize,
 }
 
 #[derive(Clone)]
@@ -50,42 +46,24 @@ struct Pass {
 bundle!(Pass: count, forces, origin, width, increments, ends, convergence);
 
 impl<'a> Doubling<'a> {
-    pub(super) fn new(control: Control<'a>, order: usize) -> Self {
-        let method = &control.problem.method;
-        let weights = |x| {
-            let nu = method.controlled_reach() * ((narrow(x) + 1.0) / 2.0).sqrt();
-            method.coefficients([nu, nu]).weights_mut().into_iter().map(|weight| wide(*weight)).collect()
-        };
-        Self { control, order, table: method.fitting.map(|_| Chebyshev::fit(24, weights)) }
-    }
-
     fn tableau(&self) -> &'a Tableau {
         self.control.problem.method.classical.stages().expect("a one-step method has stages")
-    }
-
-    fn weights(&self, size: Real) -> Vec<Real> {
-        let Control { problem, settings, target, .. } = self.control;
-        weights(problem, |_, place| {
-            let share = settings.frequency * size * (1.0 / problem.method.controlled_reach());
-            let series =
-                self.table.as_ref().map(|table| table.series(place, target.precision.epsilon() / 2.0));
-            super::chebyshev(&series.expect("a fitted method has its table"), share * share * 2.0 - 1.0)
-        })
     }
 
     /// The forces at the stages, and the increment.
     fn solve(&self, newton: &mut Newton<'_>, step: Step<'_>, guess: &Grid) -> (Grid, Vec<Real>) {
         let guess = |_: &Newton<'_>, block: &std::ops::Range<usize>, _: &Grid| guess[block.clone()].to_vec();
-        if let Coefficients::Nystrom(method) = &self.control.problem.method.classical {
-            let stepper = nystrom::Stepping::varying_fitted(method, &self.weights(step.h.abs()));
+        let (whole, weights) = (&self.control.problem.method, self.control.weights(step.h.abs()));
+        if let Coefficients::Nystrom(method) = &whole.classical {
+            let stepper = nystrom::Stepping::varying(whole, method, &weights);
             let forces = stepper.forces(newton, step, Grid::new(), guess);
             let increment = stepper.increment(step, &forces);
             return (forces, increment);
         }
         newton.follows_growth = true;
-        let method = RungeKutta::fitted(self.tableau(), &self.weights(step.h.abs())).with_varying_steps();
+        let method = RungeKutta::varying(whole, self.tableau(), &weights);
         let slopes = method.slopes(newton, step, Grid::new(), guess);
-        (slopes.iter().map(|slope| newton.ode.driven(slope)).collect(), method.increment(step.h, &slopes))
+        (slopes.iter().map(|slope| newton.ode.driven(slope)).collect(), method.increment(step, &slopes))
     }
 
     /// The force at the fraction `x` of a solve, as its `forces` at the stages tell it.

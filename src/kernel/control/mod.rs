@@ -9,6 +9,7 @@ mod taylor;
 use self::{adaptive::Adaptive, doubling::Doubling, taylor::Taylor};
 use super::{
     Target,
+    layout::{Layout, weights},
     ode::Ode,
     solve::newton::Newton,
     step::{Advance, Step},
@@ -73,9 +74,13 @@ pub(super) fn controller<'a>(control: Control<'a>, rules: Rules) -> Box<dyn Cont
     let estimate = Estimate::of(method);
     let estimator: Box<dyn adaptive::Estimator> = match (estimate, &method.classical) {
         (Estimate::Series { order }, _) => return Box::new(Taylor { control, order }),
-        (Estimate::Embedded { .. }, Coefficients::RungeKutta(tableau)) => Box::new(embedded::Pair(tableau)),
-        (Estimate::Embedded { .. }, Coefficients::Nystrom(method)) => Box::new(embedded::NystromPair(method)),
-        (Estimate::Doubling { order }, _) => Box::new(Doubling::new(control, order)),
+        (Estimate::Embedded { .. }, Coefficients::RungeKutta(tableau)) => {
+            Box::new(embedded::Pair(control, tableau))
+        }
+        (Estimate::Embedded { .. }, Coefficients::Nystrom(method)) => {
+            Box::new(embedded::NystromPair(control, method))
+        }
+        (Estimate::Doubling { order }, _) => Box::new(Doubling { control, order }),
         (Estimate::Embedded { .. }, _) => unreachable!("only methods with stages have embedded weights"),
     };
     Box::new(Adaptive { control, estimator, power: estimate.power() })
@@ -87,6 +92,27 @@ impl Control<'_> {
     pub(super) fn on_the_clock(&self, elapsed: Real, size: Real) -> Real {
         (elapsed + size).min(self.length) - elapsed
     }
+
+    /// The method's numbers for a step of this `size`.
+    fn weights(&self, size: Real) -> Vec<Real> {
+        let Self { problem, settings, target, .. } = *self;
+        let (method, first) = (&problem.method, Layout::of(problem).weights);
+        let (terms, factors) = (method.series_length(), method.factor_places());
+        let shared = (method.fitting.is_some() && method.sweep.is_none()).then(|| method.series(&[]));
+        weights(problem, |index, place| {
+            let series: Vec<_> = match &shared {
+                Some(table) => table
+                    .series(place, target.precision.epsilon() / 2.0)
+                    .into_iter()
+                    .map(Real::from)
+                    .collect(),
+                None => (0..terms).map(|term| Real::load(first + index * terms + term)).collect(),
+            };
+            let share = settings.frequency * size * (1.0 / method.controlled_reach());
+            let value = chebyshev(&series, share * share * 2.0 - 1.0);
+            if factors.contains(&place) { value * (share * share) } else { value }
+        })
+    }
 }
 
 fn moved(y: &[Real], increment: &[Real]) -> Vec<Real> {
@@ -94,10 +120,10 @@ fn moved(y: &[Real], increment: &[Real]) -> Vec<Real> {
 }
 
 /// A Chebyshev `series` at `x`, with the small terms added first.
-fn chebyshev(series: &[f64], x: Real) -> Real {
+fn chebyshev(series: &[impl Into<Real> + Copy], x: Real) -> Real {
     let polynomials =
         std::iter::successors(Some((Real::from(1.0), x)), |&(now, next)| Some((next, (x + x) * next - now)));
     let terms: Vec<_> =
-        series.iter().zip(polynomials).map(|(&term, (polynomial, _))| term * polynomial).collect();
+        series.iter().zip(polynomials).map(|(&term, (polynomial, _))| term.into() * polynomial).collect();
     terms.into_iter().rev().sum()
 }

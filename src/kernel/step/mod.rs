@@ -8,6 +8,7 @@ mod positions;
 pub(super) mod runge_kutta;
 mod taylor;
 mod two_step;
+pub(super) mod weights;
 
 pub(super) use self::linear::StepMatrix;
 use super::{
@@ -74,12 +75,11 @@ pub(super) trait Stepper {
     }
 }
 
-/// The method's stepper. A fitted method reads its `weights` in the order of
-/// [`Coefficients::weights_mut`].
+/// The method's stepper, with `weights` in the order of [`Coefficients::numbers`].
 pub(super) fn stepper<'a>(method: &'a Method, weights: Vec<Real>) -> Box<dyn Stepper + 'a> {
     match &method.classical {
-        Coefficients::RungeKutta(tableau) => Box::new(runge_kutta::RungeKutta::fitted(tableau, &weights)),
-        Coefficients::Nystrom(method) => Box::new(nystrom::Stepping::equal(method, &weights)),
+        Coefficients::RungeKutta(tableau) => Box::new(runge_kutta::RungeKutta::of(method, tableau, &weights)),
+        Coefficients::Nystrom(own) => Box::new(nystrom::Stepping::of(method, own, &weights)),
         Coefficients::Positions(method) => Box::new(positions::Stepping { method, weights }),
         &Coefficients::Taylor(order) => Box::new(taylor::Taylor { order }),
         Coefficients::Numerov => Box::new(numerov::Numerov),

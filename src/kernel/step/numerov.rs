@@ -28,7 +28,7 @@ impl Stepper for Numerov {
     fn starting_step(&self, newton: &mut Newton<'_>, step: Step<'_>) -> Advance {
         let (ode, tableau) = (newton.ode, numerov_starter());
         let starter = RungeKutta::new(&tableau);
-        let increment = starter.increment(step.h, &starter.lone_stages(newton, step));
+        let increment = starter.increment(step, &starter.lone_stages(newton, step));
         let next: Vec<_> = step.y.iter().zip(&increment).map(|(&y, &d)| y + d).collect();
         let history = [
             positions_and_velocities(&increment).0,

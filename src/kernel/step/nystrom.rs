@@ -11,6 +11,7 @@ use super::{
     Advance, Step, Stepper,
     runge_kutta::{Predictor, stage_names},
     split,
+    weights::{self, Weights},
 };
 use crate::{
     ir::{Real, label},
@@ -21,7 +22,7 @@ use crate::{
             stages::{Grid, Stages, scaled},
         },
     },
-    method::Nystrom,
+    method::{Method, Nystrom, Reuse},
 };
 
 pub(super) fn positions_and_velocities(y: &[Real]) -> (Vec<Real>, Vec<Real>) {
@@ -30,6 +31,12 @@ pub(super) fn positions_and_velocities(y: &[Real]) -> (Vec<Real>, Vec<Real>) {
 
 pub(in crate::kernel) fn interleave(positions: &[Real], velocities: &[Real]) -> Vec<Real> {
     positions.iter().zip(velocities).flat_map(|(&x, &v)| [x, v]).collect()
+}
+
+/// How far the positions move in a `time` without any force, with the `excess` of the factors of y and of y'.
+fn coasting(step: Step<'_>, time: Real, excess: [Real; 2]) -> Vec<Real> {
+    let (x, v) = positions_and_velocities(step.y);
+    x.into_iter().zip(weights::scaled(&v, excess[1])).map(|(x, v)| time * v + excess[0] * x).collect()
 }
 
 /// Stages on the positions with the weights `a`, which at frequency 0 are `shape`.
@@ -46,41 +53,27 @@ pub(super) fn stages_on_positions(
 }
 
 pub(in crate::kernel) struct Stepping<'a> {
-    /// For the nodes and the pattern of zeros. A fitted method's weights differ from its.
+    /// For the stages that are coupled. The weights of a fitted or swept method differ from its.
     method: &'a Nystrom,
-    a: Grid,
-    velocity: Vec<Real>,
-    position: Vec<Real>,
+    pub weights: Weights,
+    pub reuse: Reuse,
     /// Whether the step varies, so that its products with the weights cannot be kept.
     varies: bool,
 }
 
 impl<'a> Stepping<'a> {
-    /// `weights` holds A by columns, then those of the velocity and those of the position.
-    pub(super) fn equal(method: &'a Nystrom, weights: &[Real]) -> Self {
-        let s = method.stages.stages();
-        let a = (0..s).map(|i| (0..s).map(|j| weights[j * s + i]).collect()).collect();
-        let (velocity, position) = weights[s * s..].split_at(s);
-        Self { method, a, velocity: velocity.to_vec(), position: position.to_vec(), varies: false }
+    /// For equal steps of the `whole` method, of which this is the classical one.
+    pub(super) fn of(whole: &Method, method: &'a Nystrom, numbers: &[Real]) -> Self {
+        let weights = Weights::read(&method.stages, method.position.len(), numbers);
+        Self { method, weights, reuse: whole.pattern().coefficients.reuse(false), varies: false }
     }
 
-    pub(in crate::kernel) fn varying(method: &'a Nystrom) -> Self {
-        let weights = method.stages.a.iter().chain(&method.stages.b).chain(&method.position);
-        Self::varying_fitted(method, &weights.map(|&weight| weight.into()).collect::<Vec<_>>())
-    }
-
-    pub(in crate::kernel) fn varying_fitted(method: &'a Nystrom, weights: &[Real]) -> Self {
-        Self { varies: true, ..Self::equal(method, weights) }
-    }
-
-    /// Whether the last stage of an explicit step is the first of the next.
-    fn hands_on(&self) -> bool {
-        let (tableau, last) = (&self.method.stages, self.a.len() - 1);
-        let same = |(a, b): (&Real, &Real)| a.constant().is_some() && a.constant() == b.constant();
-        tableau.is_explicit()
-            && tableau.starts_at_origin()
-            && tableau.c[last] == 1.0
-            && self.a[last].iter().zip(&self.position).all(same)
+    pub(in crate::kernel) fn varying(whole: &Method, method: &'a Nystrom, numbers: &[Real]) -> Self {
+        Self {
+            varies: true,
+            reuse: whole.pattern().coefficients.reuse(true),
+            ..Self::of(whole, method, numbers)
+        }
     }
 
     /// `start` plus `factor` times the weighted sum of `forces`.
@@ -103,22 +96,26 @@ impl<'a> Stepping<'a> {
         guess: impl Fn(&Newton<'_>, &Range<usize>, &Grid) -> Grid,
     ) -> Grid {
         let (tableau, h) = (&self.method.stages, step.h);
-        let (x, v) = positions_and_velocities(step.y);
+        let ((x, _), Weights { a, c, scaling, .. }) = (positions_and_velocities(step.y), &self.weights);
         for block in tableau.blocks().into_iter().skip(forces.len()) {
+            if self.reuse.idle[block.start] {
+                forces.push(zeros(x.len()));
+                continue;
+            }
             label(stage_names(&block));
             let origin = |i: usize| {
-                let weights = &self.a[i];
-                let coasting = v.iter().map(|&v| h * tableau.c[i] * v);
+                let (weights, coasting) =
+                    (&a[i], coasting(step, h * c[i], [scaling.y_in_stages[i], scaling.y_prime_in_stages[i]]));
                 if self.varies {
                     // The newest force then waits for one operation less.
                     let start: Vec<_> = x.iter().zip(coasting).map(|(&x, coasting)| x + coasting).collect();
                     return self.plus(&start, h * h, weights, &forces);
                 }
-                let drift = self.plus(&coasting.collect::<Vec<_>>(), h * h, weights, &forces);
+                let drift = self.plus(&coasting, h * h, weights, &forces);
                 x.iter().zip(drift).map(|(&x, drift)| x + drift).collect()
             };
-            let times = block.clone().map(|i| step.time(tableau.c[i])).collect();
-            let a = block.clone().map(|i| self.a[i][block.clone()].to_vec()).collect();
+            let times = block.clone().map(|i| step.time(c[i])).collect();
+            let a = block.clone().map(|i| a[i][block.clone()].to_vec()).collect();
             let stages = stages_on_positions(
                 times,
                 &block.clone().map(origin).collect(),
@@ -135,11 +132,10 @@ impl<'a> Stepping<'a> {
 
     pub(in crate::kernel) fn increment(&self, step: Step<'_>, forces: &Grid) -> Vec<Real> {
         let (h, (_, v)) = (step.h, positions_and_velocities(step.y));
-        let coasting: Vec<_> = v.iter().map(|&v| h * v).collect();
-        interleave(
-            &self.plus(&coasting, h * h, &self.position, forces),
-            &self.plus(&zeros(v.len()), h, &self.velocity, forces),
-        )
+        let Weights { b, further, scaling, .. } = &self.weights;
+        let coasting = coasting(step, h, [scaling.y_in_y, scaling.y_prime_in_y]);
+        let excess: Vec<_> = v.iter().map(|&v| scaling.y_prime_in_y_prime * v).collect();
+        interleave(&self.plus(&coasting, h * h, further, forces), &self.plus(&excess, h, b, forces))
     }
 }
 
@@ -149,7 +145,7 @@ impl Stepper for Stepping<'_> {
     fn first_history(&self, ode: &Ode<'_>, t: Real, y: &[Real]) -> Vec<Real> {
         if self.method.mono_implicit {
             ode.forces(t, y).repeat(3)
-        } else if self.hands_on() {
+        } else if self.reuse.first_same_as_last {
             ode.forces(t, y)
         } else {
             Predictor(&self.method.stages).first_history(ode)
@@ -164,7 +160,7 @@ impl Stepper for Stepping<'_> {
             });
             return Advance { increment: self.increment(step, &forces), history: forces[1..].concat() };
         }
-        if self.hands_on() {
+        if self.reuse.first_same_as_last {
             let forces = self.forces(newton, step, vec![step.history.to_vec()], |_, _, _| Grid::new());
             return Advance {
                 increment: self.increment(step, &forces),

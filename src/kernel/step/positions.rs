@@ -8,6 +8,7 @@ use super::{
     nystrom::{interleave, positions_and_velocities, stages_on_positions},
     runge_kutta::{RungeKutta, stage_names},
     split,
+    weights::Weights,
 };
 use crate::{
     ir::{Real, label},
@@ -23,7 +24,7 @@ use crate::{
 
 pub(super) struct Stepping<'a> {
     pub method: &'a Positions,
-    /// Those of the rule, and then those of the velocity.
+    /// Those of the rule, then those of the velocity, and then any nodes.
     pub weights: Vec<Real>,
 }
 
@@ -77,23 +78,23 @@ impl Stepping<'_> {
         step: Step<'_>,
         past: &Past,
     ) -> (Vec<Real>, Vec<Real>) {
-        let (h, s, x) = (step.h, tableau.stages(), positions_and_velocities(step.y).0);
-        let a: Grid = (0..s).map(|i| (0..s).map(|j| self.weights[j * s + i]).collect()).collect();
+        let (h, x) = (step.h, positions_and_velocities(step.y).0);
+        let Weights { a, b, c, .. } = Weights::read(tableau, self.method.velocity.len(), &self.weights);
         let (last, latest) = (&past.increments[0], &past.forces[past.forces.len() - 2..]);
         let mut forces = Grid::new();
         for block in tableau.blocks() {
-            let at_a_step = [-1.0, 0.0].iter().position(|&c| c == tableau.c[block.start]);
+            let at_a_step = [-1.0, 0.0].iter().position(|&node| Some(node) == c[block.start].constant());
             if let Some(place) = at_a_step.filter(|_| a[block.start].iter().all(|weight| weight.is_zero())) {
                 forces.push(latest[place].clone());
                 continue;
             }
             label(stage_names(&block));
             let origin = |i: usize| {
-                let coasting: Vec<_> = last.iter().map(|&d| d * tableau.c[i]).collect();
+                let coasting: Vec<_> = last.iter().map(|&d| d * c[i]).collect();
                 x.iter().zip(combine(&coasting, &times(h * h, &a[i]), &forces)).map(|(&x, d)| x + d).collect()
             };
             let stages = stages_on_positions(
-                block.clone().map(|i| step.time(tableau.c[i])).collect(),
+                block.clone().map(|i| step.time(c[i])).collect(),
                 &block.clone().map(origin).collect(),
                 h,
                 &block.clone().map(|i| a[i][block.clone()].to_vec()).collect(),
@@ -102,7 +103,7 @@ impl Stepping<'_> {
             forces.extend(newton.solve(&stages, vec![latest[1].clone(); block.len()]));
         }
         label("the step");
-        let moved = combine(last, &times(h * h, &self.weights[s * s..s * s + s]), &forces);
+        let moved = combine(last, &times(h * h, &b), &forces);
         let force = force_after(newton.ode, step, &moved);
         (moved, force)
     }
@@ -127,7 +128,7 @@ impl Stepper for Stepping<'_> {
         let (tableau, past) = (Positions::starter(), self.past(step));
         let starter = RungeKutta::new(&tableau);
         let (mut moved, sped) =
-            positions_and_velocities(&starter.increment(step.h, &starter.lone_stages(newton, step)));
+            positions_and_velocities(&starter.increment(step, &starter.lone_stages(newton, step)));
         // A hybrid method has its positions' history before its velocities have theirs.
         if self.method.starting_steps() > self.method.increments() {
             let has_begun = step.history[step.history.len() - 1].above(0.5);
@@ -145,7 +146,11 @@ impl Stepper for Stepping<'_> {
         let (moved, force) = self.moved(newton, step, &past);
         let velocities = positions_and_velocities(step.y).1;
         let mean: Vec<_> = moved.iter().zip(velocities).map(|(&d, v)| d * (1.0 / step.h) - v).collect();
-        let weights = times(step.h, &self.weights[self.weights.len() - self.method.velocity.len()..]);
+        let first = match &self.method.rule {
+            Rule::Hybrid(tableau) => tableau.a.len() + tableau.stages(),
+            Rule::Linear { tau, beta, .. } => beta.len() + tau.len(),
+        };
+        let weights = times(step.h, &self.weights[first..first + self.method.velocity.len()]);
         let sped = combine(&mean, &weights, &[&past.forces[..], std::slice::from_ref(&force)].concat());
         past.advance(moved, &sped, force)
     }

@@ -2,44 +2,58 @@
 
 use std::ops::Range;
 
-use super::{Advance, Step, Stepper, split};
+use super::{
+    Advance, Step, Stepper, split,
+    weights::{Weights, constants, scaled},
+};
 use crate::{
     ir::{Real, label},
     kernel::{
         ode::{Ode, combine, zeros},
         solve::{
             newton::{Effort, Newton},
-            stages::{Grid, Stages, constants},
+            stages::{Grid, Stages},
         },
     },
-    method::Tableau,
+    method::{Coefficients, Method, Reuse, Tableau},
 };
 
 pub(in crate::kernel) struct RungeKutta<'a> {
-    /// For the nodes and the pattern of zeros. A fitted method's weights differ from its.
+    /// For the stages that are coupled. The weights of a fitted or swept method differ from its.
     tableau: &'a Tableau,
-    a: Grid,
-    b: Vec<Real>,
+    pub weights: Weights,
+    pub reuse: Reuse,
     predictor: Predictor<'a>,
     /// Whether the step varies, so that its products with the weights cannot be kept.
     varies: bool,
 }
 
 impl<'a> RungeKutta<'a> {
+    /// With all its stages, for a caller that weighs them itself.
     pub(in crate::kernel) fn new(tableau: &'a Tableau) -> Self {
-        let b = tableau.b.iter().map(|&b| b.into()).collect();
-        Self { tableau, a: constants(&tableau.a), b, predictor: Predictor(tableau), varies: false }
+        let weights = Weights::read(tableau, 0, &constants(Coefficients::RungeKutta(tableau.clone())));
+        let reuse = tableau.reuse(&[vec![1.0; tableau.stages()]]);
+        Self { tableau, weights, reuse, predictor: Predictor(tableau), varies: false }
     }
 
-    /// `weights` holds A by columns, then b.
-    pub(in crate::kernel) fn fitted(tableau: &'a Tableau, weights: &[Real]) -> Self {
-        let s = tableau.stages();
-        let a = (0..s).map(|i| (0..s).map(|j| weights[j * s + i]).collect()).collect();
-        Self { a, b: weights[s * s..].to_vec(), ..Self::new(tableau) }
+    /// For equal steps of the `method`, whose classical `tableau` this is.
+    pub(super) fn of(method: &Method, tableau: &'a Tableau, numbers: &[Real]) -> Self {
+        let reuse = method.pattern().coefficients.reuse(false);
+        Self {
+            tableau,
+            weights: Weights::read(tableau, 0, numbers),
+            reuse,
+            predictor: Predictor(tableau),
+            varies: false,
+        }
     }
 
-    pub(in crate::kernel) fn with_varying_steps(self) -> Self {
-        Self { varies: true, ..self }
+    pub(in crate::kernel) fn varying(method: &Method, tableau: &'a Tableau, numbers: &[Real]) -> Self {
+        Self {
+            varies: true,
+            reuse: method.pattern().coefficients.reuse(true),
+            ..Self::of(method, tableau, numbers)
+        }
     }
 
     /// `start` plus `h` times the weighted sum of `slopes`.
@@ -60,16 +74,19 @@ impl<'a> RungeKutta<'a> {
         mut forces: Grid,
         guess: impl Fn(&Newton<'_>, &Range<usize>, &Grid) -> Grid,
     ) -> Grid {
-        let ode = newton.ode;
+        let (ode, Weights { a, c, scaling, .. }) = (newton.ode, &self.weights);
         let mut slopes: Grid = forces.iter().map(|forces| ode.slopes(step.y, forces)).collect();
         for block in self.tableau.blocks().into_iter().skip(forces.len()) {
             label(stage_names(&block));
-            let times = block.clone().map(|i| step.time(self.tableau.c[i])).collect();
-            let origin = block.clone().map(|i| self.plus(step.y, step.h, &self.a[i], &slopes)).collect();
-            let a = block.clone().map(|i| self.a[i][block.clone()].to_vec()).collect();
+            let times = block.clone().map(|i| step.time(c[i])).collect();
+            let origin =
+                |i: usize| self.plus(&scaled(step.y, scaling.y_in_stages[i]), step.h, &a[i], &slopes);
+            let origin = block.clone().map(origin).collect();
+            let a = block.clone().map(|i| a[i][block.clone()].to_vec()).collect();
             let stages = Stages::first_order(ode, times, origin, step.h, &a, self.tableau.block(&block));
             let guess = guess(newton, &block, &forces);
-            let solved = newton.slopes(&stages, guess);
+            let is_idle = self.reuse.idle[block.start];
+            let solved = if is_idle { vec![zeros(step.y.len())] } else { newton.slopes(&stages, guess) };
             forces.extend(solved.iter().map(|slope| ode.driven(slope)));
             slopes.extend(solved);
         }
@@ -93,8 +110,9 @@ impl<'a> RungeKutta<'a> {
         self.stages(newton, Step { history: &history, ..step }).0
     }
 
-    pub(in crate::kernel) fn increment(&self, h: Real, slopes: &Grid) -> Vec<Real> {
-        self.plus(&zeros(slopes[0].len()), h, &self.b, slopes)
+    pub(in crate::kernel) fn increment(&self, step: Step<'_>, slopes: &Grid) -> Vec<Real> {
+        let excess: Vec<_> = step.y.iter().map(|&y| self.weights.scaling.y_in_y * y).collect();
+        self.plus(&excess, step.h, &self.weights.b, slopes)
     }
 }
 
@@ -109,7 +127,7 @@ impl Stepper for RungeKutta<'_> {
 
     fn step(&self, newton: &mut Newton<'_>, step: Step<'_>) -> Advance {
         let (slopes, history) = self.stages(newton, step);
-        Advance { increment: self.increment(step.h, &slopes), history }
+        Advance { increment: self.increment(step, &slopes), history }
     }
 }
 

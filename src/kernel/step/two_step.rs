@@ -32,7 +32,7 @@ impl Stepper for &TwoStep {
 
     fn starting_step(&self, newton: &mut Newton<'_>, step: Step<'_>) -> Advance {
         let starter = RungeKutta::new(&self.starter);
-        let increment = starter.increment(step.h, &starter.lone_stages(newton, step));
+        let increment = starter.increment(step, &starter.lone_stages(newton, step));
         let own = RungeKutta::new(&self.stages)
             .stages(newton, Step { history: &step.history[step.y.len()..], ..step });
         advance(self, step.h, increment, own)

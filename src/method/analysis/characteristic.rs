@@ -26,8 +26,9 @@ impl Characteristic {
     pub(crate) fn of(coefficients: &Coefficients) -> Self {
         let (by_power, equation_order) = match coefficients {
             Coefficients::RungeKutta(tableau) => {
-                let (denominator, gain) = transfer(&tableau.a, &tableau.b, &vec![1.0; tableau.stages()]);
-                (vec![&(&denominator + &gain) * wide(-1.0), denominator], 1)
+                let factors = tableau.factors();
+                let (denominator, gain) = transfer(&tableau.a, &tableau.b, &factors.y_in_stages);
+                (vec![&(&denominator * wide(-factors.y_in_y)) - &gain, denominator], 1)
             }
             Coefficients::TwoStep(method) => {
                 let Tableau { a, b, .. } = &method.stages;
@@ -121,7 +122,8 @@ impl Characteristic {
                 // Summing advances would pile up rounding, so they only choose the branch.
                 let (rough, wrapped) = (lag + next - at - advance, (Complex::cis(next) / found).arg());
                 lag = wrapped + std::f64::consts::TAU * ((rough - wrapped) / std::f64::consts::TAU).round();
-                turn = if next - at > 1e-6 { advance / (next - at) } else { turn };
+                // On the real axis a root stands still. It leaves it in the direction that it had.
+                turn = if next - at > 1e-6 && advance.abs() > 1e-9 { advance / (next - at) } else { turn };
                 (at, root) = (next, found);
             }
             (lag, 1.0 - root.norm())
@@ -246,16 +248,20 @@ fn positions(rule: &Rule) -> Vec<Polynomial> {
 /// Q (λ² − λ tr M + det M) for the matrix M that advances (y, hv).
 fn nystrom(method: &Nystrom) -> Vec<Polynomial> {
     let Tableau { a, b, c, .. } = &method.stages;
-    let (s, a) = (b.len(), a.map(wide));
+    let (s, a, factors) = (b.len(), a.map(wide), method.stages.factors());
     // Q det(M − λI) is a determinant of the stages' size, once the step is eliminated. Two values
     // of λ and the leading coefficient Q fix the quadratic.
     let at = |lambda: f64| {
-        let r = Wide::ONE / wide(1.0 - lambda);
+        let [first, second] =
+            [factors.y_in_y, factors.y_prime_in_y_prime].map(|factor| wide(factor) - wide(lambda));
         let entry = |i: usize, j: usize| {
-            let (position, velocity) = (wide(method.position[j]), wide(b[j]));
-            a[(i, j)] - r * (position - r * velocity + wide(c[i]) * velocity)
+            let velocity = wide(b[j]) / second;
+            let position = (wide(method.position[j]) - wide(factors.y_prime_in_y) * velocity) / first;
+            a[(i, j)]
+                - wide(factors.y_in_stages[i]) * position
+                - wide(c[i]) * wide(factors.y_prime_in_stages[i]) * velocity
         };
-        &Polynomial::determinant(&WideMatrix::from_fn(s, s, entry)) * wide((1.0 - lambda).powi(2))
+        &Polynomial::determinant(&WideMatrix::from_fn(s, s, entry)) * (first * second)
     };
     let (denominator, constant) = (Polynomial::determinant(&a), at(0.0));
     let linear = &(&denominator + &constant) - &at(-1.0);

@@ -12,9 +12,9 @@ use crate::{
 /// method, on y'' = −ω²y + exp(iωₚt). The arguments are ωh and ωₚh.
 pub(super) fn phase_error(coefficients: &Coefficients, v: f64, forcing: f64) -> f64 {
     let (z, mu) = (Complex::new(0.0, v), Complex::cis(forcing));
-    let stages = |tableau: &Tableau, z: Complex, right: &dyn Fn(f64) -> Complex| {
+    let solve = |tableau: &Tableau, z: Complex, right: &dyn Fn(usize) -> Complex| {
         let s = tableau.stages();
-        let right = DVector::from_iterator(s, tableau.c.iter().map(|&c| right(c)));
+        let right = DVector::from_iterator(s, (0..s).map(right));
         let solution = (DMatrix::identity(s, s) - tableau.a.map(|a| z * a)).lu().solve(&right);
         solution.unwrap_or_else(|| DVector::repeat(s, f64::NAN.into()))
     };
@@ -22,16 +22,15 @@ pub(super) fn phase_error(coefficients: &Coefficients, v: f64, forcing: f64) -> 
         weights.iter().zip(values).map(|(w, value)| value * w).sum::<Complex>()
     };
     let force = |c: f64| Complex::cis(c * forcing);
+    let stages = |tableau: &Tableau, z: Complex| solve(tableau, z, &|i| force(tableau.c[i]));
     let horner = |terms: &[Complex]| terms.iter().rev().fold(Complex::ZERO, |sum, term| sum * mu + term);
     let chi = Characteristic::of(coefficients).at(z);
     let (monic, first_order) = (horner(&chi) / chi[chi.len() - 1], Complex::new(0.0, forcing - v));
     // The reciprocals of the computed and of the exact amplitude.
     let (computed, exact) = match coefficients {
-        Coefficients::RungeKutta(tableau) => {
-            (monic / dot(&tableau.b, &stages(tableau, z, &force)), first_order)
-        }
+        Coefficients::RungeKutta(tableau) => (monic / dot(&tableau.b, &stages(tableau, z)), first_order),
         Coefficients::TwoStep(method) => {
-            let k = stages(&method.stages, z, &force);
+            let k = stages(&method.stages, z);
             (monic / (mu * dot(&method.stages.b, &k) + dot(&method.old, &k)), first_order)
         }
         Coefficients::Multistep(recurrence) => (
@@ -53,7 +52,7 @@ pub(super) fn phase_error(coefficients: &Coefficients, v: f64, forcing: f64) -> 
         }
         Coefficients::Positions(method) => {
             let driven = match &method.rule {
-                Rule::Hybrid(tableau) => monic / (mu * dot(&tableau.b, &stages(tableau, z * z, &force))),
+                Rule::Hybrid(tableau) => monic / (mu * dot(&tableau.b, &stages(tableau, z * z))),
                 Rule::Linear { beta, .. } => {
                     horner(&chi) / horner(&beta.iter().map(Complex::from).collect::<Vec<_>>())
                 }
@@ -61,13 +60,20 @@ pub(super) fn phase_error(coefficients: &Coefficients, v: f64, forcing: f64) -> 
             (driven, (v * v - forcing * forcing).into())
         }
         Coefficients::Nystrom(method) => {
-            let update = |right: &dyn Fn(f64) -> Complex| {
-                let k = stages(&method.stages, z * z, right);
+            let (factors, c) = (method.stages.factors(), &method.stages.c);
+            let update = |right: &dyn Fn(usize) -> Complex| {
+                let k = solve(&method.stages, z * z, right);
                 Vector2::new(dot(&method.position, &k), dot(&method.stages.b, &k))
             };
-            let shift = Matrix2::new(mu - 1.0, Complex::from(-1.0), Complex::ZERO, mu - 1.0);
-            let matrix = shift - Matrix2::from_columns(&[update(&|_| z * z), update(&|c| z * z * c)]);
-            let response = matrix.lu().solve(&update(&force));
+            let [y_in_y, y_prime_in_y, y_prime_in_y_prime] = factors.update();
+            let shift =
+                Matrix2::new(mu - y_in_y, (-y_prime_in_y).into(), Complex::ZERO, mu - y_prime_in_y_prime);
+            let matrix = shift
+                - Matrix2::from_columns(&[
+                    update(&|i| z * z * factors.y_in_stages[i]),
+                    update(&|i| z * z * c[i] * factors.y_prime_in_stages[i]),
+                ]);
+            let response = matrix.lu().solve(&update(&|i| force(c[i])));
             (response.map_or(Complex::ZERO, |response| response[0].inv()), (v * v - forcing * forcing).into())
         }
     };

@@ -58,6 +58,8 @@ pub struct Analysis {
     pub name: String,
     /// Its family.
     pub family: Family,
+    /// For a method whose coefficients use swept parameters, the values for which it is analysed.
+    pub analysed_with: Option<String>,
     /// The number of stages, which is 1 for a multistep method.
     pub stages: usize,
     /// The order on nonlinear problems.
@@ -112,7 +114,7 @@ impl Method {
             verdict.as_ref().map_or((linear_order, None), |verdict| (verdict.order, verdict.tree_constant));
         let rounding = self.classical.rounding();
         // What fitting keeps, it keeps at any ωh. At this one the lag is well above rounding.
-        let v = (0.5 * self.fitting_limit()).min(1.0);
+        let v = (0.5 * self.fitting_limit()).min(self.smooth_reach()).min(1.0);
         let fitted = self.coefficients([v, v]);
         let vanishing = self.needs_frequency().then(|| Characteristic::of(&fitted).vanishing_lags(v));
         let length = linear_order + characteristic.equation_order + 1;
@@ -120,6 +122,7 @@ impl Method {
         Analysis {
             name: self.name.clone(),
             family: self.family,
+            analysed_with: self.sweep.as_ref().map(|sweep| sweep.typical.clone()),
             stages: self.classical.stages().map_or(1, super::Tableau::stages),
             order,
             fitted_order: self.fitted_order(order),
@@ -172,7 +175,7 @@ impl Method {
         let v = (0.25 * self.formulas.as_ref()?.reach).min(0.2);
         let [coarse, fine] = [v, v / 2.0].map(|v| {
             let fitted = self.coefficients([v, v]);
-            order::worst_defects(&fitted, classical).unwrap_or_else(|| {
+            order::worst_defects(fitted.clone(), v, classical).unwrap_or_else(|| {
                 let chi = Characteristic::of(&fitted);
                 let length = classical + chi.equation_order;
                 let residual = chi.along(&Polynomial::new(&[0.0, 1.0]).exp(length), length);
@@ -211,6 +214,7 @@ impl Method {
         let chosen_by_user = self.family == Family::Custom || self.name.contains('(');
         (chosen_by_user || self.family == Family::Tsrk)
             && self.fitting.is_none()
+            && self.sweep.is_none()
             && leading_errors(&self.classical)[1].is_some_and(|loss| loss.constant < 0.0)
     }
 }

@@ -27,6 +27,8 @@ pub(crate) struct Tree {
     /// The factors of its elementary weight, as in ` c A(c)`, and what that weight is scaled by.
     product: String,
     density: f64,
+    /// The weighted sum for the exact solution: 0 if a branch is a scaled state, and otherwise 1.
+    exact: f64,
 }
 
 /// What hangs from a root: its weight at each stage is cˢⁱᶻᵉ if the stages were exact.
@@ -37,6 +39,7 @@ struct Branch {
     factor: DVector<f64>,
     product: String,
     density: f64,
+    exact: f64,
 }
 
 /// The size and the factor of the branch that a tree makes.
@@ -60,6 +63,22 @@ impl Forest<'_> {
             factor,
             product: " c".into(),
             density: 1.0,
+            exact: 1.0,
+        }));
+        self
+    }
+
+    /// Branches for what a tableau's factors add to its stages, which are taken to be given over v².
+    fn with_scaling(mut self, size: usize, factor: Option<DVector<f64>>) -> Self {
+        let (label, product) = (String::new(), String::new());
+        self.branches.extend(factor.map(|factor| Branch {
+            label,
+            size,
+            labellings: 1.0,
+            factor,
+            product,
+            density: 1.0,
+            exact: 0.0,
         }));
         self
     }
@@ -81,6 +100,7 @@ impl Forest<'_> {
                 weights: tree.weights.component_mul(&branch.factor),
                 product: tree.product.clone() + &branch.product,
                 density: tree.density * branch.density,
+                exact: tree.exact * branch.exact,
             };
             self.hang(larger, room - branch.size, (index, repeats), found);
         }
@@ -101,6 +121,7 @@ impl Iterator for Forest<'_> {
             weights: DVector::repeat(self.stages, order as f64),
             product: String::new(),
             density: order as f64,
+            exact: 1.0,
         };
         self.hang(root, order - 1, (0, 0.0), &mut trees);
         for tree in &trees {
@@ -117,8 +138,10 @@ impl Iterator for Forest<'_> {
                 size,
                 labellings: tree.labellings,
                 factor,
+                exact: tree.exact,
             });
         }
+        self.branches.sort_by_key(|branch| branch.size);
         Some(trees)
     }
 }
@@ -136,16 +159,25 @@ pub(crate) fn two_step_defects(method: &TwoStep) -> impl Iterator<Item = Vec<(Tr
     let graft = move |tree: &Tree| {
         (
             tree.order,
-            both((&a * tree.weights.rows(0, s)).add_scalar(sign(tree.order)), &a * tree.weights.rows(s, s)),
+            both(
+                (&a * tree.weights.rows(0, s)).add_scalar(tree.exact * sign(tree.order)),
+                &a * tree.weights.rows(s, s),
+            ),
         )
     };
     let nodes = DVector::from_column_slice(c);
     let time = (!method.stages.nodes_are_row_sums()).then(|| both(nodes.add_scalar(-1.0), nodes));
     let weights = both(DVector::from_column_slice(&method.old), DVector::from_column_slice(b));
-    let forest =
-        Forest { branches: Vec::new(), stages: 2 * s, order: 0, graft: Box::new(graft) }.with_time(time);
+    let scaled = method
+        .stages
+        .scaling
+        .as_ref()
+        .map(|scaling| DVector::from_column_slice(&scaling.y_in_stages.repeat(2)));
+    let forest = Forest { branches: Vec::new(), stages: 2 * s, order: 0, graft: Box::new(graft) }
+        .with_time(time)
+        .with_scaling(2, scaled);
     forest.map(move |trees| {
-        let defect = |tree: &Tree| 1.0 - theta * sign(tree.order) - weights.dot(&tree.weights);
+        let defect = |tree: &Tree| tree.exact * (1.0 - theta * sign(tree.order)) - weights.dot(&tree.weights);
         trees.into_iter().map(|tree| (defect(&tree), tree)).map(|(defect, tree)| (tree, defect)).collect()
     })
 }
@@ -185,7 +217,7 @@ fn conditions(coefficients: &Coefficients) -> Option<Orders<'_>> {
     let condition = |key, weights: &[f64], tree: &Tree, factor: f64, goal: f64| Condition {
         key,
         tree: tree.product.clone(),
-        defect: goal - factor * tree.weights.dot(&DVector::from_column_slice(weights)),
+        defect: tree.exact * goal - factor * tree.weights.dot(&DVector::from_column_slice(weights)),
         target: (factor * tree.density).recip(),
     };
     Some(match coefficients {
@@ -218,6 +250,10 @@ fn conditions(coefficients: &Coefficients) -> Option<Orders<'_>> {
 /// The stages of a hybrid method also draw on the solution one step back.
 fn second_order_forest(tableau: &Tableau, is_hybrid: bool) -> Forest<'_> {
     let nodes = DVector::from_column_slice(&tableau.c);
+    let scaling = tableau.scaling.as_ref();
+    let y = scaling.map(|scaling| DVector::from_column_slice(&scaling.y_in_stages));
+    let y_prime =
+        scaling.map(|scaling| DVector::from_column_slice(&scaling.y_prime_in_stages).component_mul(&nodes));
     let back = &nodes * f64::from(u8::from(is_hybrid));
     let graft = move |tree: &Tree| {
         let size = tree.order + 1;
@@ -225,6 +261,8 @@ fn second_order_forest(tableau: &Tableau, is_hybrid: bool) -> Forest<'_> {
     };
     Forest { branches: Vec::new(), stages: tableau.stages(), order: 0, graft: Box::new(graft) }
         .with_time(Some(nodes))
+        .with_scaling(2, y)
+        .with_scaling(3, y_prime)
 }
 
 /// What the order conditions say of a method.
@@ -283,10 +321,23 @@ impl Condition {
     }
 }
 
-/// The largest defect among the conditions that each order up to `most` adds, for a method with stages.
-pub(super) fn worst_defects(coefficients: &Coefficients, most: usize) -> Option<Vec<f64>> {
+/// The largest defect among the conditions that each order up to `most` adds, for a method with stages
+/// that is fitted to `v`. A factor less 1 is of the order of h², and so counts as two nodes of a tree.
+pub(super) fn worst_defects(mut coefficients: Coefficients, v: f64, most: usize) -> Option<Vec<f64>> {
+    let mut update = [0.0; 3];
+    if let Coefficients::RungeKutta(Tableau { scaling: Some(scaling), .. })
+    | Coefficients::Nystrom(Nystrom { stages: Tableau { scaling: Some(scaling), .. }, .. }) =
+        &mut coefficients
+    {
+        *scaling = scaling.map(|excess| excess / (v * v));
+        update = scaling.update();
+    }
     let worst = |own: Vec<Condition>| own.iter().map(|condition| condition.defect.abs()).fold(0.0, f64::max);
-    Some(conditions(coefficients)?.take(most).map(worst).collect())
+    let mut defects: Vec<f64> = conditions(&coefficients)?.take(most).map(worst).collect();
+    for (lower, excess) in [1, 2, 1].into_iter().zip(update).filter(|&(lower, _)| lower < most) {
+        defects[lower] = defects[lower].max(excess.abs());
+    }
+    Some(defects)
 }
 
 /// The order of a method with stages if it is at most `most`, which keeps the forest small.

@@ -1,5 +1,7 @@
 //! A step with an estimate of its error.
 
+use std::borrow::Cow;
+
 use super::Control;
 use crate::{
     backend::reference::{
@@ -7,10 +9,10 @@ use crate::{
         equations::{Equations, Vector, interleave, positions_and_velocities, weighted},
         nystrom::{NystromStepper, increment},
         observe::Span,
-        runge_kutta::stages,
+        runge_kutta::{self, stages},
     },
     method::{
-        Coefficients, Nystrom, Tableau,
+        Coefficients, Method, Nystrom,
         control::{Estimate, Settings, differences, mean_square, tempered},
     },
     problem::Status,
@@ -33,15 +35,41 @@ pub(super) trait Estimator {
         settings: &Settings<f64>,
     ) -> Result<Trial, Status>;
 
+    /// The run begins at `y`, where the equations give these `rates`.
+    fn begin(&mut self, _y: &Vector, _rates: &Vector) {}
+
     /// The last trial has become a step.
     fn accept(&mut self) {}
 }
 
 pub(super) fn estimator<'a>(control: Control<'a>, estimate: Estimate) -> Box<dyn Estimator + 'a> {
     match (estimate, &control.problem.method.classical) {
-        (Estimate::Embedded { .. }, Coefficients::RungeKutta(tableau)) => Box::new(Pair(tableau)),
-        (Estimate::Embedded { .. }, Coefficients::Nystrom(method)) => Box::new(NystromPair::new(method)),
-        _ => Box::new(Doubling { control, order: estimate.power() - 1 }),
+        (Estimate::Embedded { .. }, Coefficients::RungeKutta(_)) => {
+            Box::new(Pair { own: Own::new(control), known: Vec::new() })
+        }
+        (Estimate::Embedded { .. }, Coefficients::Nystrom(method)) => {
+            Box::new(NystromPair::new(control, method))
+        }
+        _ => Box::new(Doubling { control, own: Own::new(control), order: estimate.power() - 1 }),
+    }
+}
+
+/// The member's own method.
+struct Own<'a> {
+    control: Control<'a>,
+    method: Option<Cow<'a, Method>>,
+}
+
+impl<'a> Own<'a> {
+    fn new(control: Control<'a>) -> Self {
+        Self { control, method: None }
+    }
+
+    fn coefficients(&mut self, ode: &Equations<'_>, h: f64) -> Coefficients {
+        let Control { problem, settings, .. } = self.control;
+        self.method
+            .get_or_insert_with(|| problem.method.member(ode.parameters))
+            .coefficients([settings.frequency * h.abs(); 2])
     }
 }
 
@@ -49,9 +77,20 @@ fn weighed(errors: &Vector, settings: &Settings<f64>, [from, to]: [&Vector; 2]) 
     mean_square(errors.as_slice(), &settings.weights(from.as_slice(), to.as_slice()))
 }
 
-struct Pair<'a>(&'a Tableau);
+struct Pair<'a> {
+    own: Own<'a>,
+    /// States with their slopes: at the start of the run, and then at both ends of the last trial.
+    known: Vec<(Vector, Vector)>,
+}
 
 impl Estimator for Pair<'_> {
+    fn begin(&mut self, y: &Vector, rates: &Vector) {
+        self.known = vec![(y.clone(), rates.clone())];
+    }
+
+    fn accept(&mut self) {
+        self.known.remove(0);
+    }
     fn trial(
         &mut self,
         ode: &Equations<'_>,
@@ -60,11 +99,22 @@ impl Estimator for Pair<'_> {
         y: &Vector,
         settings: &Settings<f64>,
     ) -> Result<Trial, Status> {
-        let Tableau { b, embedded, .. } = self.0;
-        let mut k = stages(self.0, ode, t, h, y)?;
-        let increment = weighted(y.len(), b, &k) * h;
+        let coefficients = self.own.coefficients(ode, h);
+        let tableau = coefficients.stages().expect("a pair has stages");
+        let (b, embedded, reuse) = (&tableau.b, &tableau.embedded, coefficients.reuse(true));
+        let known = self.known.first().filter(|(at, _)| at == y && tableau.hands_on(&reuse));
+        let mut k = stages(tableau, (known.map(|(_, slope)| slope.clone()), &reuse.idle), ode, t, h, y)?;
+        let increment = runge_kutta::increment(tableau, h, y, &k);
         let end = y + &increment;
-        let slopes = [ode.f(t, y), ode.f(t + h, &end)];
+        let last = if reuse.first_same_as_last {
+            k[k.len() - 1].clone()
+        } else if tableau.weighs_end() {
+            ode.f(t + h, &end)
+        } else {
+            ode.observed(t + h, &end)
+        };
+        let slopes = [ode.observed(t, y), last];
+        self.known = [y, &end].into_iter().cloned().zip(slopes.clone()).collect();
         k.push(slopes[1].clone());
         let square =
             |low: &Vec<f64>| weighed(&(weighted(y.len(), &differences(b, low), &k) * h), settings, [y, &end]);
@@ -72,15 +122,20 @@ impl Estimator for Pair<'_> {
     }
 }
 
-pub(super) struct NystromPair {
+pub(super) struct NystromPair<'a> {
+    own: Own<'a>,
     stepper: NystromStepper,
     /// The step and the forces of the last trial.
     tried: (f64, Vec<Vector>),
 }
 
-impl NystromPair {
-    pub(super) fn new(method: &Nystrom) -> Self {
-        Self { stepper: NystromStepper { method: method.clone(), last: None }, tried: (0.0, Vec::new()) }
+impl<'a> NystromPair<'a> {
+    pub(super) fn new(control: Control<'a>, method: &Nystrom) -> Self {
+        Self {
+            own: Own::new(control),
+            stepper: NystromStepper { method: method.clone(), last: None },
+            tried: (0.0, Vec::new()),
+        }
     }
 
     /// The increment, the gap between it and the lower one, and the slopes at the ends.
@@ -91,11 +146,14 @@ impl NystromPair {
         h: f64,
         y: &Vector,
     ) -> Result<(Vector, Vector, [Vector; 2]), Status> {
-        let (k, method) = (self.stepper.forces(ode, t, h, y)?, &self.stepper.method);
+        if let Coefficients::Nystrom(method) = self.own.coefficients(ode, h) {
+            self.stepper.method = method;
+        }
+        let (k, method) = (self.stepper.forces(true, ode, t, h, y)?, &self.stepper.method);
         let [position, velocity] = [(&method.position, 0), (&method.stages.b, 1)]
             .map(|(weights, part)| differences(weights, &method.embedded[part]));
         let gaps = increment(&position, &velocity, h, &Vector::zeros(y.len()), &k);
-        let increment = increment(&method.position, &method.stages.b, h, y, &k);
+        let increment = self.stepper.increment(h, y, &k);
         let slope = |end: usize, y: &Vector| match method.mono_implicit {
             true => interleave(&positions_and_velocities(y).1, &k[end]),
             false => ode.observed(t + end as f64 * h, y),
@@ -106,7 +164,13 @@ impl NystromPair {
     }
 }
 
-impl Estimator for NystromPair {
+impl Estimator for NystromPair<'_> {
+    fn begin(&mut self, _: &Vector, rates: &Vector) {
+        let (method, (_, force)) = (&self.stepper.method, positions_and_velocities(rates));
+        let hands_on = method.mono_implicit
+            || self.own.control.problem.method.pattern().coefficients.reuse(true).first_same_as_last;
+        self.stepper.last = hands_on.then(|| (force.clone(), Vector::zeros(force.len())));
+    }
     fn trial(
         &mut self,
         ode: &Equations<'_>,
@@ -120,24 +184,33 @@ impl Estimator for NystromPair {
     }
 
     fn accept(&mut self) {
-        self.stepper.remember(self.tried.0, &self.tried.1);
+        self.stepper.remember(true, self.tried.0, &self.tried.1);
     }
 }
 
 struct Doubling<'a> {
     control: Control<'a>,
+    own: Own<'a>,
     order: usize,
 }
 
 impl Doubling<'_> {
     /// An increment, and the slopes at its ends.
-    fn step(&self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector) -> Result<(Vector, [Vector; 2]), Status> {
-        let nu = self.control.settings.frequency * h.abs();
-        let (increment, inner) = match self.control.problem.method.coefficients([nu, nu]) {
+    fn step(
+        &mut self,
+        ode: &Equations<'_>,
+        t: f64,
+        h: f64,
+        y: &Vector,
+    ) -> Result<(Vector, [Vector; 2]), Status> {
+        let (increment, inner) = match self.own.coefficients(ode, h) {
             Coefficients::RungeKutta(tableau) => {
-                let k = stages(&tableau, ode, t, h, y)?;
+                let k = stages(&tableau, (None, &tableau.reuse(&[]).idle), ode, t, h, y)?;
                 let at = |x: f64| weighted(y.len(), &tableau.lagrange(x), &k);
-                (weighted(y.len(), &tableau.b, &k) * h, tableau.interpolates().then(|| [at(0.0), at(1.0)]))
+                (
+                    runge_kutta::increment(&tableau, h, y, &k),
+                    tableau.interpolates().then(|| [at(0.0), at(1.0)]),
+                )
             }
             Coefficients::Nystrom(method) => {
                 (NystromStepper { method, last: None }.step(ode, t, h, y)?, None)

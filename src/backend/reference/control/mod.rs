@@ -49,7 +49,7 @@ pub(super) struct Attempt {
 }
 
 pub(super) trait Controller {
-    fn first_size(&self, ode: &Equations<'_>, y: &Vector) -> f64;
+    fn first_size(&mut self, ode: &Equations<'_>, y: &Vector) -> f64;
 
     fn attempt(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector, position: Position) -> Attempt;
 }
@@ -62,9 +62,10 @@ impl<'a> Control<'a> {
                 let (estimator, power) = (estimate::estimator(self, estimate), estimate.power());
                 Box::new(Adaptive { control: self, estimator, power, memory: Memory(0.0) })
             }
-            (.., Coefficients::Nystrom(method)) => {
-                Box::new(PapersMirkn { pair: NystromPair::new(method), tolerance: self.settings.relative })
-            }
+            (.., Coefficients::Nystrom(method)) => Box::new(PapersMirkn {
+                pair: NystromPair::new(self, method),
+                tolerance: self.settings.relative,
+            }),
             _ => Box::new(Tirk3::new(rules, self.run, self.settings, false)),
         }
     }
@@ -73,8 +74,8 @@ impl<'a> Control<'a> {
         self.run.elapsed(self.run.end)
     }
 
-    fn first_size(&self, ode: &Equations<'_>, y: &Vector) -> f64 {
-        first_size(self.settings, self.length(), y.as_slice(), ode.f(self.run.start, y).as_slice())
+    fn size_from(&self, y: &Vector, rates: &Vector) -> f64 {
+        first_size(self.settings, self.length(), y.as_slice(), rates.as_slice())
     }
 }
 
@@ -86,8 +87,10 @@ struct Adaptive<'a> {
 }
 
 impl Controller for Adaptive<'_> {
-    fn first_size(&self, ode: &Equations<'_>, y: &Vector) -> f64 {
-        self.control.first_size(ode, y)
+    fn first_size(&mut self, ode: &Equations<'_>, y: &Vector) -> f64 {
+        let rates = ode.f(self.control.run.start, y);
+        self.estimator.begin(y, &rates);
+        self.control.size_from(y, &rates)
     }
 
     fn attempt(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector, position: Position) -> Attempt {
@@ -117,8 +120,8 @@ impl Controller for Adaptive<'_> {
 }
 
 impl Controller for (Control<'_>, Taylor) {
-    fn first_size(&self, ode: &Equations<'_>, y: &Vector) -> f64 {
-        self.0.first_size(ode, y)
+    fn first_size(&mut self, ode: &Equations<'_>, y: &Vector) -> f64 {
+        self.0.size_from(y, &ode.f(self.0.run.start, y))
     }
 
     fn attempt(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector, position: Position) -> Attempt {
@@ -141,13 +144,13 @@ impl Controller for (Control<'_>, Taylor) {
 }
 
 /// The mono-implicit pair under its paper's control: an absolute tolerance on the largest gap.
-struct PapersMirkn {
-    pair: NystromPair,
+struct PapersMirkn<'a> {
+    pair: NystromPair<'a>,
     tolerance: f64,
 }
 
-impl Controller for PapersMirkn {
-    fn first_size(&self, _: &Equations<'_>, _: &Vector) -> f64 {
+impl Controller for PapersMirkn<'_> {
+    fn first_size(&mut self, _: &Equations<'_>, _: &Vector) -> f64 {
         MIRKN_FIRST_STEP
     }
 

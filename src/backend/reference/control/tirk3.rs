@@ -113,7 +113,7 @@ impl<'a> Tirk3<'a> {
 }
 
 impl Controller for Tirk3<'_> {
-    fn first_size(&self, _: &Equations<'_>, _: &Vector) -> f64 {
+    fn first_size(&mut self, _: &Equations<'_>, _: &Vector) -> f64 {
         self.largest_size().min(tirk3::FIRST_STEP)
     }
 

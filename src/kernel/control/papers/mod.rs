@@ -8,9 +8,10 @@ use crate::method::{Coefficients, control::Rules};
 
 pub(super) fn controller<'a>(control: Control<'a>, rules: Rules) -> Box<dyn Controller + 'a> {
     match &control.problem.method.classical {
-        Coefficients::Nystrom(method) => {
-            Box::new(mirkn::Mirkn { pair: NystromPair(method), tolerance: control.settings.relative })
-        }
+        Coefficients::Nystrom(method) => Box::new(mirkn::Mirkn {
+            pair: NystromPair(control, method),
+            tolerance: control.settings.relative,
+        }),
         _ => Box::new(tirk3::Tirk3::new(control, rules)),
     }
 }
