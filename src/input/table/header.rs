@@ -79,6 +79,13 @@ fn headings(text: &str, separator: u8) -> Vec<String> {
     headings
 }
 
+fn could_be_unit(cell: &str) -> bool {
+    let is_word = !cell.contains(|c: char| c.is_ascii_digit())
+        && number::parse(cell).is_none()
+        && !number::is_missing(cell);
+    is_word || heading::is_unit(cell)
+}
+
 /// Whether it starts with a number or with the mark of a missing one, as no title or header does.
 fn starts_with_value(line: &Line, separator: u8) -> bool {
     let is_value = |cell: &str| number::parse(cell).is_some() || number::is_missing(cell);
@@ -245,10 +252,13 @@ fn by_name(file: &str, lines: &[Line], wanted: &Wanted, notes: &mut Vec<String>)
     }
     let mut first_row = first_row_after(place + 1);
     if let Some(line) = lines.get(first_row)
-        && cells(&line.text(), separator).iter().all(|cell| cell.is_empty() || heading::is_unit(cell))
-        && line.text().contains(['[', '('])
+        && cells(&line.text(), separator).iter().all(|cell| could_be_unit(cell))
+        && lines.get(first_row_after(first_row + 1)).is_some_and(|next| numeric_share(next) > 0.0)
     {
-        notes.push(format!("{file}: row {} was taken for units, which are not converted", line.number));
+        notes.push(format!(
+            "{file}: row {} has no numbers and was taken for units, which are not converted",
+            line.number
+        ));
         first_row = first_row_after(first_row + 1);
     }
     // numpy.savetxt writes the header as it is given, whatever it puts between the numbers.

@@ -26,6 +26,12 @@ enum Use {
     Counter(Option<f64>),
 }
 
+/// Whether this is how a spreadsheet labels a row that sums up the others.
+fn is_total(cell: &str) -> bool {
+    let labels = ["total", "totals", "grand total", "subtotal", "sum", "mean", "average"];
+    labels.iter().any(|label| cell.trim_end_matches(':').eq_ignore_ascii_case(label))
+}
+
 pub(super) fn read(
     path: &Path,
     reader: BufReader<File>,
@@ -90,7 +96,7 @@ pub(super) fn read(
         Marks::new(wanted.decimal_comma, separator == b';' && headings.len() > 1),
         Vec::new(),
     );
-    let mut skipped = Gap::default();
+    let (mut skipped, mut has_total) = (Gap::default(), false);
     for line in first.into_iter().map(Ok).chain(&mut lines) {
         let line = line.map_err(unreadable)?;
         // In a single column, a blank row is an empty cell.
@@ -114,6 +120,13 @@ pub(super) fn read(
             } else {
                 error
             });
+        }
+        if let Some(label) = cells.iter().find(|cell| is_total(cell)).filter(|_| !has_total) {
+            has_total = true;
+            notes.push(format!(
+                "{file}: row {} is labelled `{label}`, but is read like any other",
+                line.number
+            ));
         }
         values.clear();
         for (column, used) in uses.iter_mut().enumerate() {
