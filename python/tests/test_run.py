@@ -177,9 +177,16 @@ def test_methods_are_analysed(tmp_path):
     assert "mirkn" in (tmp_path / "methods.svg").read_text()
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+PAGES = [
+    page for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")] if "```python" in page.read_text("utf-8")
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_manuals_python_runs(page, tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    assert blocks
+    text = page.read_text("utf-8")
+    for body, name in re.findall(r"```toml\n(# (\S+\.toml)\n.*?)```", text, re.DOTALL):
+        (tmp_path / name).write_text(body, "utf-8")
     (tmp_path / "examples").symlink_to(ROOT / "examples")
+    blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     subprocess.run([sys.executable, "-c", "\n".join(blocks)], cwd=tmp_path, check=True)

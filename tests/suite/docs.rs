@@ -4,6 +4,12 @@ use std::fs;
 
 use crate::{command::Folder, support::in_repository};
 
+fn pages() -> Vec<String> {
+    let files = fs::read_dir(in_repository("docs")).unwrap();
+    let pages = files.map(|entry| format!("docs/{}", entry.unwrap().file_name().display()));
+    pages.filter(|page| page.ends_with(".md")).chain(["README.md".into(), "CONTRIBUTING.md".into()]).collect()
+}
+
 /// Each fenced block's info string and text.
 fn blocks(page: &str) -> Vec<(String, String)> {
     let text = fs::read_to_string(in_repository(page)).unwrap();
@@ -19,11 +25,8 @@ fn blocks(page: &str) -> Vec<(String, String)> {
 /// begins with `$ ` is run, and the lines below it must be in what it prints, where `…` is any text.
 #[test]
 fn the_manuals_commands_print_what_it_shows() {
-    let pages = fs::read_dir(in_repository("docs"))
-        .unwrap()
-        .map(|entry| format!("docs/{}", entry.unwrap().file_name().display()));
     let mut commands = 0;
-    for page in pages.filter(|page| page.ends_with(".md")).chain(["README.md".into()]) {
+    for page in pages() {
         let folder = Folder::new("");
         fs::remove_file(folder.path("study.toml")).unwrap();
         folder.shell(&format!("cp -r '{}' .", in_repository("examples").display())).ends(0, &[]);
@@ -57,16 +60,31 @@ fn squeezed(text: &str) -> String {
     text.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
+/// The anchors that GitHub gives a page's headings.
+fn anchors(text: &str) -> Vec<String> {
+    let lines = text.split("```").step_by(2).flat_map(str::lines);
+    let anchor = |heading: &str| {
+        let words = heading.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
+        words.chars().filter(|&c| c.is_alphanumeric() || "-_".contains(c)).collect()
+    };
+    lines.filter(|line| line.starts_with('#')).map(anchor).collect()
+}
+
 #[test]
 fn the_manuals_links_lead_somewhere() {
-    let pages = fs::read_dir(in_repository("docs")).unwrap().map(|entry| entry.unwrap().path());
-    for page in pages
-        .filter(|page| page.extension().is_some_and(|ending| ending == "md"))
-        .chain([in_repository("README.md")])
-    {
-        for link in fs::read_to_string(&page).unwrap().split("](").skip(1) {
-            let target = link.split([')', '#']).next().unwrap();
-            assert!(page.parent().unwrap().join(target).exists(), "{}: {target}", page.display());
+    let mut broken = Vec::new();
+    for page in pages().iter().map(|page| in_repository(page)) {
+        let text = fs::read_to_string(&page).unwrap();
+        let prose = text.split("```").step_by(2).collect::<String>().replace("src=\"", "](");
+        for link in prose.split("](").skip(1).filter_map(|rest| rest.split([')', '"']).next()) {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let has_anchor =
+                || anchors(&fs::read_to_string(&target).unwrap()).iter().any(|own| own == anchor);
+            if !(link.starts_with("https://") || target.exists() && (anchor.is_empty() || has_anchor())) {
+                broken.push(format!("{}: {link}", page.display()));
+            }
         }
     }
+    assert_eq!(broken, [""; 0]);
 }
