@@ -104,9 +104,9 @@ pub(super) struct Run {
     pub output: Option<PathBuf>,
     #[command(flatten)]
     pub device: DeviceArgs,
-    /// Draw the results to a .svg or .png file
+    /// Draw the results to a .svg or .png file, or save the table behind a plot of errors as .csv; may be repeated
     #[arg(long, value_name = "FILE")]
-    pub plot: Option<PathBuf>,
+    pub plot: Vec<PathBuf>,
     /// Run only part I of N, counted from 0
     #[arg(long, value_name = "I/N", value_parser = shard)]
     pub shard: Option<(u64, u64)>,

@@ -1,6 +1,9 @@
 //! `inphase run` and `inphase shader`.
 
-use std::io::{self, IsTerminal, Write};
+use std::{
+    io::{self, IsTerminal, Write},
+    path::Path,
+};
 
 use super::{
     Exit,
@@ -8,12 +11,9 @@ use super::{
     terminal::{self, Bar, print, say},
 };
 use crate::{
-    ErrorKind, Result, Study, StudyBuilder, Table,
+    Error, ErrorKind, Result, Study, StudyBuilder, Table,
     base::text::{aligned, brief},
-    output::{
-        Destination,
-        plot::{Picture, Sketch},
-    },
+    output::{Destination, plot::Sketch},
     study::columns::Content,
 };
 
@@ -46,12 +46,15 @@ pub(super) fn run(args: &Run) -> Result<Exit> {
             },
         );
     let runner = args.device.adapter.iter().fold(runner, |runner, adapter| runner.adapter(adapter));
-    let mut plot = args
-        .plot
-        .as_deref()
-        .map(|path| Ok((Picture::new(path)?, Sketch::new(&study, runner.range()?)?)))
-        .transpose()?;
-    let mut show = |table: &Table| plot.iter_mut().for_each(|(_, sketch)| sketch.add(table));
+    if let Some(path) =
+        args.plot.iter().find(|path| args.output.as_ref().is_some_and(|output| is_same(path, output)))
+    {
+        return Err(Error::input(format!("{} cannot hold both the results and the plot", path.display())));
+    }
+    let mut sketch = (!args.plot.is_empty()).then(|| Sketch::new(&study, runner.range()?)).transpose()?;
+    let files = sketch.iter().flat_map(|sketch| args.plot.iter().map(|path| sketch.file(path)));
+    let files = files.collect::<Result<Vec<_>>>()?;
+    let mut show = |table: &Table| sketch.iter_mut().for_each(|sketch| sketch.add(table));
 
     let mut preview = Preview::default();
     let summary = match &args.output {
@@ -69,7 +72,7 @@ pub(super) fn run(args: &Run) -> Result<Exit> {
         Err(error)
             if error.kind() == ErrorKind::Interrupted
                 && terminal::check_interrupt().is_ok()
-                && args.plot.is_none() =>
+                && args.plot.is_empty() =>
         {
             return Ok(Exit::Success);
         }
@@ -77,10 +80,23 @@ pub(super) fn run(args: &Run) -> Result<Exit> {
     };
     print(&preview.text(&study))?;
     say(&summary);
-    if let Some((picture, sketch)) = plot {
-        picture.save(&sketch.figure())?;
+    if let Some(sketch) = &mut sketch {
+        sketch.conclude(&summary);
+        files.iter().try_for_each(|file| sketch.save(file, &summary))?;
     }
     Ok(if summary.failures() > 0 { Exit::MembersFailed } else { Exit::Success })
+}
+
+/// Whether two paths lead to one file, which need not exist yet.
+fn is_same(one: &Path, other: &Path) -> bool {
+    let place = |path: &Path| {
+        let in_its_folder = || {
+            let whole = std::path::absolute(path).ok()?;
+            Some(whole.parent()?.canonicalize().ok()?.join(whole.file_name()?))
+        };
+        path.canonicalize().ok().or_else(in_its_folder)
+    };
+    place(one).is_some_and(|one| Some(one) == place(other))
 }
 
 #[derive(Default)]

@@ -82,17 +82,33 @@ impl StudyBuilder {
 
     /// Sets any key by its path, as in `with(&["plot", "title"], "Resonance")`.
     pub fn with(mut self, path: &[&str], value: impl Into<Value>) -> Self {
-        // The ways to give the step exclude one another, so a new one replaces the old.
+        let value = value.into();
         if let ["solve", key] = path
             && read::STEP_KEYS.contains(key)
         {
-            let keeps =
-                |other: &str| *key == "tolerance" || *key == "accuracy" && other != "absolute_tolerance";
-            let stale = read::STEP_KEYS.iter().chain(read::CONTROL_KEYS.iter().filter(|other| !keeps(other)));
-            stale.filter(|other| *other != key).for_each(|other| self.document.remove("solve", other));
+            self.make_way_for(key, &value);
         }
-        self.document.put(path, value.into());
+        self.document.put(path, value);
         Self { edited: true, ..self }
+    }
+
+    /// The ways to give the steps exclude one another, so a new one replaces the old. Those that name
+    /// their methods can stand beside others.
+    fn make_way_for(&mut self, key: &str, value: &Value) {
+        let is_table = |value: &Value| matches!(value.data, Data::Table(_));
+        for other in read::STEP_KEYS.into_iter().filter(|&other| other != key) {
+            let by_method = is_table(value) || self.document.get(&["solve", other]).is_some_and(is_table);
+            if !by_method || [key, other].contains(&"accuracy") {
+                self.document.remove("solve", other);
+            }
+        }
+        if key != "tolerance" && self.document.get(&["solve", "tolerance"]).is_none() {
+            let is_stale = |other: &&str| key != "accuracy" || *other == "absolute_tolerance";
+            read::CONTROL_KEYS
+                .into_iter()
+                .filter(is_stale)
+                .for_each(|other| self.document.remove("solve", other));
+        }
     }
 
     /// Applies `NAME=VALUE` as the command line's `--set` does. The name is a parameter, a state

@@ -95,6 +95,11 @@ impl Sheet {
 }
 
 impl Sweep {
+    /// Whether a coefficient uses the parameter at this place among the study's.
+    pub(crate) fn uses(&self, parameter: usize) -> bool {
+        self.parameters.iter().any(|&(place, _)| place == parameter)
+    }
+
     fn new(sheet: Sheet, exprs: &Exprs, entries: &[(Place, Expr)], names: &[String]) -> Self {
         let (fitted, plain): (Vec<_>, Vec<_>) = entries
             .iter()

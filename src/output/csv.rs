@@ -9,7 +9,7 @@ use crate::{Status, Study, Table, base::threads::with_pool, study::columns::Cont
 /// Rows that one thread formats at a time.
 const CHUNK: usize = 2048;
 
-fn quoted(text: &str) -> String {
+pub(super) fn quoted(text: &str) -> String {
     if text.contains([',', '"', '\n', '\r']) {
         format!("\"{}\"", text.replace('"', "\"\""))
     } else {

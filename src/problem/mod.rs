@@ -140,6 +140,11 @@ impl Problem {
         Self { method, ..self.clone() }
     }
 
+    /// Those of [`Observers::nonlinearities`], if there is step control for them to guide.
+    pub(crate) fn nonlinearities(&self) -> Option<(&[Nonlinearity], usize)> {
+        self.control.and(self.observers().nonlinearities())
+    }
+
     /// The values in a saved row: the states, and the turns of phase error if they are counted.
     pub(crate) fn row_width(&self) -> usize {
         self.system.states() + usize::from(self.observers().phase.is_some())

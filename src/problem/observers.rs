@@ -151,7 +151,8 @@ impl Observers {
     }
 
     pub(crate) fn coarseness_accumulator(&self) -> Option<usize> {
-        (self.measuring.last() == Some(&Observer::Coarseness)).then(|| self.measuring_accumulators() - 1)
+        let place = self.measuring.iter().position(|observer| *observer == Observer::Coarseness)?;
+        Some(self.measuring[..place].iter().map(|observer| observer.first_accumulators().len()).sum())
     }
 
     /// The nonlinearities, and the first of their accumulators.
@@ -176,17 +177,17 @@ impl Observers {
         gauged.chain(self.stop.iter().flat_map(|stop| [stop.margin.value, stop.margin.slope])).collect()
     }
 
-    /// Sees to it that steps too long for the observers are avoided, under step control, or else noticed.
-    pub(crate) fn guard(&mut self, exprs: &mut Exprs, model: &Model, controlled: bool) -> Result<()> {
-        if controlled {
-            self.turning =
-                Some(model.turning_rate(exprs, &self.watched())?).filter(|&rate| rate != Expr::ZERO);
-            let nonlinearities = self.find_nonlinearities(exprs)?;
-            self.measuring
-                .extend((!nonlinearities.is_empty()).then_some(Observer::Nonlinearities(nonlinearities)));
-        } else if self.interpolates() {
-            self.measuring.push(Observer::Coarseness);
-        }
+    /// For equal steps, which may be too long for the observers.
+    pub(crate) fn notice_long_steps(&mut self) {
+        self.measuring.extend(self.interpolates().then_some(Observer::Coarseness));
+    }
+
+    /// For step control, which can keep them short enough. No observer may follow.
+    pub(crate) fn avoid_long_steps(&mut self, exprs: &mut Exprs, model: &Model) -> Result<()> {
+        self.turning = Some(model.turning_rate(exprs, &self.watched())?).filter(|&rate| rate != Expr::ZERO);
+        let nonlinearities = self.find_nonlinearities(exprs)?;
+        self.measuring
+            .extend((!nonlinearities.is_empty()).then_some(Observer::Nonlinearities(nonlinearities)));
         Ok(())
     }
 

@@ -88,11 +88,16 @@ impl Study {
         let listed = |kind, content, length: usize| {
             Some((kind, Some(study.headings()[study.columns().place(content)?].name.clone()), length as u64))
         };
-        let step_rules = study.contents.plan.step_rules.len();
-        let variants = [
-            listed("method", Content::Method, study.methods().len()),
-            listed("step", Content::Step, step_rules).or(listed("step", Content::Tolerance, step_rules)),
-        ];
+        let rules_of = &study.contents.plan.rules_of;
+        let step_rules = rules_of[0].len();
+        let variants = if rules_of.iter().all(|rules| rules.len() == step_rules) {
+            [
+                listed("method", Content::Method, study.methods().len()),
+                listed("step", Content::Step, step_rules).or(listed("step", Content::Tolerance, step_rules)),
+            ]
+        } else {
+            [Some(("run", None, study.variants())), None]
+        };
         let sweeps = ensemble.sweeps().map(|(name, sweep)| ("sweep", Some(name.to_owned()), sweep.len()));
         (variants.into_iter().flatten())
             .chain(ensemble.table.as_ref().map(|table| ("row", None, table.len())))

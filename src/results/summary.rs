@@ -3,7 +3,9 @@
 use std::{collections::BTreeMap, fmt, time::Duration};
 
 use super::Verdict;
-use crate::{Backend, Precision, Status, Table, Timings, base::text::brief, study::columns::Content};
+use crate::{
+    Backend, Precision, Status, Table, Timings, base::text::brief, problem::Cost, study::columns::Content,
+};
 
 /// Members of each method and step whose states are kept, to estimate errors where no exact solution is given.
 const SAMPLED: usize = 256;
@@ -45,6 +47,12 @@ pub struct Comparison {
     pub tolerance: Option<f64>,
     /// The mean number of steps.
     pub steps: f64,
+    /// The mean number of evaluations of the equations, if work was counted.
+    pub evaluations: Option<f64>,
+    /// The mean number of Jacobians, if work was counted.
+    pub jacobians: Option<f64>,
+    /// The mean number of factorisations, if work was counted.
+    pub factorisations: Option<f64>,
     /// The worst `max_error`. With neither `[exact]` nor `[phase]`, the largest change of a final
     /// state from here to the method's next entry, among the first members.
     pub error: Option<f64>,
@@ -62,8 +70,10 @@ pub struct Comparison {
     pub time: Duration,
     /// Members that failed.
     pub failures: u64,
-    variant: u64,
-    good: u64,
+    pub(crate) variant: u64,
+    pub(crate) good: u64,
+    /// The members that `time` is that of. Those of a checkpoint or a file are not among them.
+    pub(crate) timed: u64,
     estimated: bool,
     is_accuracy: bool,
     /// The first sampled member's place in its variant, and the final states from there on.
@@ -113,8 +123,14 @@ impl Summary {
         if self.comparisons.last().is_none_or(|last| last.variant != variant) {
             self.comparisons.push(Comparison {
                 method: table.method(0).name().to_owned(),
-                tolerance: column(Content::Tolerance).map(|tolerances| tolerances[0]),
+                tolerance: column(Content::Tolerance)
+                    .map(|tolerances| tolerances[0])
+                    .filter(|tolerance| !tolerance.is_nan()),
                 steps: 0.0,
+                evaluations: None,
+                jacobians: None,
+                factorisations: None,
+                timed: 0,
                 error: None,
                 order: None,
                 phase_error: None,
@@ -135,6 +151,14 @@ impl Summary {
         let [times, steps, errors, phases, amplitudes] =
             [Content::Time, Content::Steps, Content::MaxError, Content::PhaseError, Content::AmplitudeError]
                 .map(column);
+        let means = [&mut entry.evaluations, &mut entry.jacobians, &mut entry.factorisations];
+        for (mean, &cost) in means.into_iter().zip(Cost::ALL) {
+            let Some(counts) = column(Content::Work(cost)) else { continue };
+            let complete = (0..table.len()).filter(|&member| table.status(member).is_complete());
+            let before = (mean.unwrap_or(0.0) * entry.good as f64, entry.good);
+            let (sum, good) = complete.fold(before, |(sum, good), member| (sum + counts[member], good + 1));
+            *mean = (good > 0).then(|| sum / good as f64);
+        }
         let (mut counts, mut total_steps) = ([0; Status::ALL.len()], entry.steps * entry.good as f64);
         for member in 0..table.len() {
             let status = table.status(member);
@@ -172,6 +196,7 @@ impl Summary {
         }
         entry.steps = total_steps / entry.good.max(1) as f64;
         entry.time += time;
+        entry.timed += if time.is_zero() { 0 } else { table.len() as u64 };
         Status::ALL
             .iter()
             .zip(counts)
@@ -238,6 +263,7 @@ impl Summary {
                 ("method", Some(entry.method.clone())),
                 (if entry.is_accuracy { "accuracy" } else { "tolerance" }, size(entry.tolerance)),
                 ("steps", (entry.good > 0).then(|| format!("{:.0}", entry.steps))),
+                ("evaluations", entry.evaluations.map(|mean| format!("{mean:.0}"))),
                 (if entry.estimated { "change to next" } else { "max_error" }, size(entry.error)),
                 ("order", order(entry.order)),
                 ("phase_error", size(entry.phase_error)),

@@ -50,6 +50,7 @@ pub(super) fn table(
                     Content::Method => method,
                     Content::Step if run.steps == 0 => f64::NAN,
                     Content::Step => run.step().abs(),
+                    Content::Tolerance if problem.control.is_none() => f64::NAN,
                     Content::Tolerance => run.tolerance,
                     Content::ErrorEstimate => doubts[member].0,
                     Content::Time => place.t,

@@ -62,6 +62,7 @@ impl<'a> Tally<'a> {
         }
         let complete = || (0..outcome.ends.len()).filter(|&member| outcome.ends[member].0.is_complete());
         if let Some(accumulator) = choice.first.observers().coarseness_accumulator()
+            && choice.first.control.is_none()
             && complete().any(|member| outcome.accumulators.row(member)[accumulator] > 0.0)
         {
             summary.note_once(COARSE);

@@ -80,8 +80,12 @@ impl Columns {
             .enumerate()
             .for_each(|(index, (name, expr))| add(plan.varies(*expr), name, Content::Input(index)));
         add(compares_methods, "method", Content::Method);
-        add(compares_steps && !controlled, "step", Content::Step);
-        add(compares_steps && controlled, plan.step_rules[0].entry().0, Content::Tolerance);
+        add(compares_steps && plan.has_equal_steps(), "step", Content::Step);
+        add(
+            compares_steps && controlled,
+            if plan.has_accuracy() { "accuracy" } else { "tolerance" },
+            Content::Tolerance,
+        );
         add(true, "t", Content::Time);
         states.iter().enumerate().for_each(|(index, name)| add(true, name, Content::State(index)));
         measurements
@@ -111,7 +115,7 @@ impl Columns {
         );
         match headings.iter().find(|heading| !seen.insert(heading.name.clone())) {
             Some(twice) => Err(twice.name.clone()),
-            None => Ok(Self { headings, several_rows: plan.saving() != Saving::EndOnly }),
+            None => Ok(Self { headings, several_rows: plan.saving(0) != Saving::EndOnly }),
         }
     }
 

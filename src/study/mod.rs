@@ -118,14 +118,14 @@ impl Study {
     }
 
     pub(crate) fn choice(&self, method: usize) -> Choice {
-        let (Contents { system, plan, .. }, method) = (&*self.contents, &self.methods()[method]);
-        let control = plan.is_controlled().then_some(self.rules);
+        let Contents { system, plan, .. } = &*self.contents;
+        let (control, saving) = (plan.controls(method).then_some(self.rules), plan.saving(method));
+        let (step_rules, method) = (&plan.step_rules[plan.rules_of[method].clone()], &self.methods()[method]);
         let is_classical = self.rules == Rules::Standard && plan.fitting.frequency.expr == Expr::ZERO;
         let method = if control.is_some() && is_classical { method.unfitted() } else { method.clone() };
-        let problem = Problem::new(system.clone(), method, control, plan.saving());
+        let problem = Problem::new(system.clone(), method, control, saving);
         // A tolerance that varies is taken for an ordinary one.
-        let asked =
-            plan.step_rules.iter().map(|rule| plan.exprs.constant(rule.entry().1.expr).unwrap_or(1e-8));
+        let asked = step_rules.iter().map(|rule| plan.exprs.constant(rule.entry().1.expr).unwrap_or(1e-8));
         Choice::new(problem, asked.fold(1.0, f64::min) * if plan.has_accuracy() { 1e-2 } else { 1.0 })
     }
 
@@ -163,13 +163,17 @@ impl Study {
     }
 
     pub(crate) fn variants(&self) -> u64 {
-        self.methods().len() as u64 * self.contents.plan.step_rules.len() as u64
+        self.contents.plan.rules_of.iter().map(|rules| rules.len() as u64).sum()
     }
 
     pub(crate) fn variant_of(&self, member: u64) -> Variant {
-        let (variant, step_rules) =
-            ((member / self.ensemble().len()) as usize, self.contents.plan.step_rules.len());
-        Variant { method: variant / step_rules, step_rule: variant % step_rules }
+        let (rules_of, mut place, mut method) =
+            (&self.contents.plan.rules_of, (member / self.ensemble().len()) as usize, 0);
+        while place >= rules_of[method].len() && method + 1 < rules_of.len() {
+            place -= rules_of[method].len();
+            method += 1;
+        }
+        Variant { method, step_rule: rules_of[method].start + place }
     }
 
     /// Equal for studies with the same results. Comments and the plot do not count.
@@ -178,6 +182,10 @@ impl Study {
         self.contents.origin.digest(&mut hasher);
         hasher.write_u64(self.ensemble().table.as_ref().map_or(0, |table| table.fingerprint));
         hasher.write(bytemuck::cast_slice(&self.contents.system.exprs.samples));
+        if !self.contents.measurements.work.is_empty() {
+            // The plot may have asked for these columns.
+            hasher.write(b"work");
+        }
         hasher.finish()
     }
 
@@ -217,17 +225,22 @@ impl Study {
         places.into_iter().try_fold((1.0, 1.0), |(steps, rows): (f64, f64), place| {
             let member = member - member % count + place;
             let run = prepare(self, member..member + 1, BackendLimits::default())?.batch.runs.remove(0);
-            let own_steps = if self.contents.plan.is_controlled() { GUESS } else { run.steps.into() };
+            let own_steps = if self.contents.plan.controls(self.variant_of(member).method) {
+                GUESS
+            } else {
+                run.steps.into()
+            };
             Ok((steps.max(own_steps as f64), rows.max(run.marks().unwrap_or(GUESS) as f64 + 1.0)))
         })
     }
 
     /// A typical member's steps, summed over all methods and step rules.
     pub(crate) fn steps_a_member(&self) -> Result<f64> {
-        let step_rules = 0..self.contents.plan.step_rules.len() as u64;
-        Ok(step_rules
-            .map(|step_rule| Ok(self.typical_work(step_rule * self.ensemble().len())?.0))
-            .sum::<Result<f64>>()?
-            * self.methods().len() as f64)
+        let (mut known, mut sum) = (vec![None; self.contents.plan.step_rules.len()], 0.0);
+        for first in (0..self.variants()).map(|variant| variant * self.ensemble().len()) {
+            let known = &mut known[self.variant_of(first).step_rule];
+            sum += *known.insert(known.map_or_else(|| self.typical_work(first).map(|work| work.0), Ok)?);
+        }
+        Ok(sum)
     }
 }

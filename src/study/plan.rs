@@ -1,5 +1,7 @@
 //! A study's settings, as expressions of what varies from member to member.
 
+use std::ops::Range;
+
 use crate::{
     base::error::Span,
     model::{Expr, Exprs},
@@ -28,6 +30,10 @@ pub(crate) enum StepRule {
 }
 
 impl StepRule {
+    pub(crate) fn is_controlled(&self) -> bool {
+        matches!(self, Self::Tolerance(_) | Self::Accuracy(_))
+    }
+
     /// Its key in a study, and its value.
     pub(crate) fn entry(&self) -> (&'static str, &Setting) {
         match self {
@@ -73,7 +79,10 @@ pub(crate) struct Plan {
     pub after: Setting,
     pub fitting: Fitting,
     pub bounds: Bounds,
+    /// Either all are accuracies, or none.
     pub step_rules: Vec<StepRule>,
+    /// For each method, its part of the step rules, which are all of one kind.
+    pub rules_of: Vec<Range<usize>>,
     pub save: SaveRule,
 }
 
@@ -82,18 +91,27 @@ impl Plan {
         self.exprs.constant(expr).is_none()
     }
 
+    pub(crate) fn controls(&self, method: usize) -> bool {
+        self.step_rules[self.rules_of[method].start].is_controlled()
+    }
+
+    /// Whether any method is under step control.
     pub(crate) fn is_controlled(&self) -> bool {
-        matches!(self.step_rules[0], StepRule::Tolerance(_) | StepRule::Accuracy(_))
+        (0..self.rules_of.len()).any(|method| self.controls(method))
+    }
+
+    pub(crate) fn has_equal_steps(&self) -> bool {
+        (0..self.rules_of.len()).any(|method| !self.controls(method))
     }
 
     pub(crate) fn has_accuracy(&self) -> bool {
         matches!(self.step_rules[0], StepRule::Accuracy(_))
     }
 
-    pub(crate) fn saving(&self) -> Saving {
+    pub(crate) fn saving(&self, method: usize) -> Saving {
         match self.save {
             SaveRule::End => Saving::EndOnly,
-            SaveRule::Times(_) | SaveRule::Interval(_) if self.is_controlled() => Saving::AtTimes,
+            SaveRule::Times(_) | SaveRule::Interval(_) if self.controls(method) => Saving::AtTimes,
             _ => Saving::AtSteps,
         }
     }

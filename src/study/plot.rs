@@ -12,6 +12,7 @@ pub(crate) enum PlotKind {
     Curves,
     Heatmap,
     Convergence,
+    Efficiency,
     Trajectories,
     Scatter,
 }
@@ -21,6 +22,7 @@ named!(
     Curves = "curves",
     Heatmap = "heatmap",
     Convergence = "convergence",
+    Efficiency = "efficiency",
     Trajectories = "trajectories",
     Scatter = "scatter"
 );
@@ -42,6 +44,8 @@ pub(crate) struct PlotSettings {
     pub kind: Option<PlotKind>,
     pub title: Option<String>,
     pub size: Option<[u32; 2]>,
+    /// Whether an efficiency plot has the time in kernels for its x, in place of a column.
+    pub against_time: bool,
     pub x: AxisSettings,
     pub y: AxisSettings,
     pub color: AxisSettings,

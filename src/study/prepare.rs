@@ -41,7 +41,7 @@ pub(crate) fn prepare(study: &Study, members: Range<u64>, backend_limits: Backen
         parameters: Rows::new(system.model.parameters, count),
         initial: Rows::new(system.states(), count),
         accumulators: Rows::new(system.observers.accumulators(), count),
-        floors: Rows::new(if contents.plan.is_controlled() { system.states() } else { 0 }, count),
+        floors: Rows::new(if contents.plan.controls(variant.method) { system.states() } else { 0 }, count),
     };
     let (mut first_fault, mut work, mut drift) =
         (None, Vec::new(), Drift::new(&contents.methods[variant.method]));
@@ -68,7 +68,7 @@ pub(crate) fn prepare(study: &Study, members: Range<u64>, backend_limits: Backen
             batch.accumulators.row_mut(member)[turns + 1] =
                 drift.per_step(&run, start.parameters, second - first);
         }
-        if contents.plan.is_controlled() {
+        if contents.plan.controls(variant.method) {
             let (largest, given) =
                 (start.y.iter().fold(0.0, |largest, y| y.abs().max(largest)), planner.absolute_tolerance());
             if let Some(absolute) =

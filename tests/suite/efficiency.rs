@@ -1,10 +1,11 @@
 //! Counts of work, and studies that compare it.
 
-use inphase::{Precision, Results};
+use inphase::{Precision, Results, StudyBuilder, Value};
 
 use crate::{
+    command::Folder,
     own_methods::{ADAMS, CHAWLA, study},
-    support::{Device, bits, column, first, released},
+    support::{Device, bits, column, first, refused, released},
 };
 
 /// Bogacki and Shampine's pair as it is printed, with the end of the step as a fourth stage.
@@ -95,4 +96,85 @@ fn counting_changes_no_result_and_an_accuracy_pays_for_all_its_runs() {
 fn f32_counts_past_its_whole_numbers() {
     let study = released("x'' = -x").method("taylor(29)").end(10).steps(600_001).work(true).check(false);
     assert_eq!(first(&Device::Cpu.solve(&study.precision(Precision::F32)), "evaluations"), 29.0 * 600_001.0);
+}
+
+const MIXED: &str = r#"
+[model]
+equations = "x'' = -w^2*x"
+[parameters]
+w = [1, 2]
+[initial]
+x = 1
+"x'" = 0
+[exact]
+x = "cos(w*t)"
+[plot]
+kind = "efficiency"
+[solve]
+method = ["quinlan-tremaine8", "dopri5", "rk4"]
+end = 4
+steps = [40, 80]
+tolerance = { dopri5 = [1e-4, 1e-6, 1e-8] }
+"#;
+
+#[test]
+fn each_method_of_a_mixed_study_runs_as_it_would_alone() {
+    let watched = |text: &str| {
+        let study = StudyBuilder::from_toml(text).unwrap().measure("top", "max(sin(x)*t)");
+        study.with(&["output", "save"], Value::table([("times", [1.01, 3.0])]))
+    };
+    let (mixed, plain) = (watched(MIXED), watched(MIXED.split("tolerance").next().unwrap()));
+    let alone = [
+        plain.clone().method("quinlan-tremaine8"),
+        plain.clone().method("dopri5").tolerance([1e-4, 1e-6, 1e-8]),
+        plain.method("rk4"),
+    ];
+    for device in Device::all() {
+        let (together, alone) = (device.solve(&mixed), alone.each_ref().map(|study| device.solve(study)));
+        for name in ["t", "x", "top", "max_error", "steps", "evaluations"] {
+            let expected: Vec<_> = alone.iter().flat_map(|results| bits(column(results, name))).collect();
+            assert_eq!(bits(column(&together, name)), expected, "{name} on {device:?}");
+        }
+        let given = |name| column(&together, name).iter().map(|value| !value.is_nan()).collect::<Vec<_>>();
+        assert!(given("step").iter().zip(given("tolerance")).all(|(&step, tolerance)| step != tolerance));
+    }
+}
+
+#[test]
+fn steps_by_method_are_checked() {
+    for (old, new, part) in [
+        ("{ dopri5 =", "{ dopri6 =", "`dopri6` is none of the methods"),
+        ("{ dopri5 =", "{ quinlan-tremaine8 =", "has no step control"),
+        ("steps = [40, 80]", "", "nothing gives the steps of `quinlan-tremaine8`"),
+        ("steps = [40, 80]", "steps = { dopri5 = 10 }", "given twice"),
+        ("tolerance =", "accuracy =", "cannot both be given"),
+        ("{ dopri5 = [1e-4, 1e-6, 1e-8] }", "1e-6", "name the methods"),
+        ("[plot]", "[plot]\nx = 'w'", "a measure of work"),
+        ("[exact]\nx = \"cos(w*t)\"", "", "needs an error"),
+    ] {
+        refused(StudyBuilder::from_toml(&MIXED.replace(old, new)).unwrap().build(), &[part]);
+    }
+    let finer = StudyBuilder::from_toml(MIXED).unwrap().set("steps=100").unwrap();
+    assert_eq!(finer.build().unwrap().members(), 2 * (1 + 3 + 1));
+}
+
+#[test]
+fn the_table_behind_the_plot_has_mean_work_and_the_worst_error() {
+    let folder = Folder::new(MIXED);
+    folder.shell("inphase run study.toml -o all.csv --plot work.svg --plot work.csv").ends(0, &[]);
+    let read = |name| std::fs::read_to_string(folder.path(name)).unwrap();
+    let table = read("work.csv");
+    let rows: Vec<Vec<_>> = table.lines().map(|line| line.split(',').collect()).collect();
+    let names = "method,tolerance,steps,evaluations,jacobians,factorisations,max_error,kernel_seconds,failed";
+    assert_eq!((rows[0].join(","), rows.len()), (names.to_owned(), 8));
+    assert_eq!(rows[7][..4], ["rk4", "NaN", "80.0", "320.0"]);
+    let results = Device::Cpu.solve(&StudyBuilder::from_toml(MIXED).unwrap());
+    let [evaluations, errors] = ["evaluations", "max_error"].map(|name| &column(&results, name)[6..8]);
+    let found = [1, 3, 6].map(|place| rows[4][place].parse::<f64>().unwrap());
+    assert_eq!(found, [1e-6, (evaluations[0] + evaluations[1]) / 2.0, errors[0].max(errors[1])]);
+    assert!(["evaluations", "dopri5", "worst of 2"].iter().all(|text| read("work.svg").contains(text)));
+
+    folder.shell("inphase run study.toml -o all.csv --set plot.x=time --plot time.svg").ends(0, &[]);
+    assert!(read("time.svg").contains("time for a member") && !read("time.svg").contains("no value"));
+    folder.shell("inphase run study.toml -o new.csv --plot ./new.csv").ends(2, &["both the results and"]);
 }

@@ -43,6 +43,7 @@ fn a_family_may_have_explicit_members_among_implicit_ones() {
     let study = oscillator(THETA).parameter("omega", 1).parameter("p", [0.0, 0.5, 1.0]).steps(16);
     for device in Device::all() {
         let results = device.solve(&study);
+        assert!(!results.summary().notes.concat().contains("nothing uses"));
         for (member, growth) in [1.0625, 1.0, 1.0 / 1.0625f64].into_iter().enumerate() {
             let energy = column(&results, "x")[member].powi(2) + column(&results, "x'")[member].powi(2);
             close!(energy, growth.powi(16), 1e-13, "{device:?}");

@@ -366,7 +366,7 @@ fn each_kind_runs_in_the_lower_precisions() {
 #[test]
 fn a_method_from_another_study_is_written_out_in_full() {
     let with_parameter = NYSTROM.replace("'1/8'", "'k/8'");
-    for method in [&with_parameter, CHAWLA, FITTED_NUMEROV, SCALED_VERLET] {
+    for method in [&with_parameter, CHAWLA, ADAMS, FITTED_NUMEROV, SCALED_VERLET, SCALED_MIDPOINT] {
         let own = study(method).parameter("k", 1).steps(10).build().unwrap().methods()[0].clone();
         let borrowing = crate::support::released("x'' = -x^3").method(own).frequency(1).end(1).steps(10);
         let again = StudyBuilder::from_toml(&borrowing.clone().build().unwrap().text()).unwrap();
@@ -417,10 +417,10 @@ fn the_test_problems_have_the_solutions_that_they_claim() {
     for path in files.into_iter().map(|file| file.unwrap().path()) {
         let failures = Study::from_file(&path).unwrap().runner().backend(Device::Cpu.backend()).run();
         assert_eq!(failures.unwrap().summary().failures(), 0, "{}", path.display());
-        let study = StudyBuilder::from_file(&path).unwrap().method("tirk-gauss6").frequency(0).steps(4000);
+        // In `chirp` terms of 10⁶ cancel, and their rounding averages out only over many steps.
+        let study = StudyBuilder::from_file(&path).unwrap().method("tirk-gauss6").frequency(0).steps(32_000);
         let results = Device::Cpu.solve(&study);
         let error = results.column("max_error").or(results.column("miss")).unwrap()[0];
-        // In `chirp`, terms of 10⁶ cancel, and their rounding adds up to 2e-10.
-        close!(error, 0.0, if path.ends_with("chirp.toml") { 4e-10 } else { 1e-10 }, "{}", path.display());
+        close!(error, 0.0, 1e-10, "{}", path.display());
     }
 }

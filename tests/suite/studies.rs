@@ -155,10 +155,3 @@ fn a_changed_study_has_a_text_that_gives_it_again() {
     let again = Study::from_toml(&study.text()).unwrap();
     assert_eq!(bits(column(&again.run().unwrap(), "x")), bits(column(&study.run().unwrap(), "x")));
 }
-
-#[test]
-fn auto_leaves_a_large_model_to_the_reference() {
-    let study = crate::methods::chain(17).method("dirk3q6").build().unwrap();
-    assert_eq!(study.run().unwrap().summary().backend, inphase::Backend::Reference);
-    refused(Device::Cpu.runner(&study).run(), &["34 first-order states", "limit of 32"]);
-}

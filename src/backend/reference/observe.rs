@@ -89,12 +89,12 @@ impl<'a> Observing<'a> {
         let observers = self.problem.observers();
         let begin = (run.after - span.elapsed) / span.h.abs();
         if !observers.interpolates()
-            || observers.stop.is_none() && observers.nonlinearities().is_none() && begin >= 1.0
+            || observers.stop.is_none() && self.problem.nonlinearities().is_none() && begin >= 1.0
         {
             return None;
         }
         let curve = Curve::new(self, span);
-        if let Some((nonlinearities, first)) = observers.nonlinearities() {
+        if let Some((nonlinearities, first)) = self.problem.nonlinearities() {
             let excesses = nonlinearities.iter().zip(&mut accumulators[first + 1..]);
             let worst = excesses
                 .map(|(nonlinearity, largest)| curve.excess(nonlinearity, settings, largest))

@@ -74,6 +74,10 @@ impl<'a> Field<'a> {
         matches!(self.value.data, Data::List(_) | Data::Numbers(_))
     }
 
+    pub(super) fn is_table(self) -> bool {
+        matches!(self.value.data, Data::Table(_))
+    }
+
     /// `read` on each item of a list that is not empty, or on a single value.
     pub(super) fn each<T>(self, mut read: impl FnMut(Field<'_>) -> Result<T>) -> Result<Vec<T>> {
         let items: Result<Vec<T>> = match &self.value.data {

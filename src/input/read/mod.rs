@@ -7,6 +7,7 @@ mod methods;
 mod output;
 mod plot;
 mod solve;
+mod steps;
 mod tables;
 
 use std::sync::Arc;
@@ -186,13 +187,14 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
             Error::input(message).at(error.take_span()).help(solve::second_order_help())
         }))?;
     }
-    // Step control keeps any growth within the tolerance.
-    if solve.get("steps").or(solve.get("step")).is_some() {
-        notes.extend(solve::warnings(&methods));
-    }
     let precision = solve.get("precision").map(Field::choice).transpose()?.unwrap_or_default();
-    let (step_rules, compares_steps) = solve::step_rules(&solve, &methods, precision, &mut inputs)?;
-    within_member_limit(ensemble.len().saturating_mul(methods.len() as u64 * step_rules.len() as u64))?;
+    let steps::Steps { rules: step_rules, rules_of, are_compared: compares_steps } =
+        steps::read(&solve, (&methods, &own), precision, &mut inputs, &mut notes)?;
+    // Step control keeps any growth within the tolerance.
+    let with_equal_steps =
+        methods.iter().zip(&rules_of).filter(|(_, own)| !step_rules[own.start].is_controlled());
+    notes.extend(solve::warnings(with_equal_steps.map(|(method, _)| method)));
+    within_member_limit(ensemble.len().saturating_mul(rules_of.iter().map(|own| own.len() as u64).sum()))?;
 
     let start = solve::optional_setting(&solve, "start", &mut inputs)?.unwrap_or(Setting::ZERO);
     let mut plan = Plan {
@@ -209,6 +211,7 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
             .zip(parameter_exprs.into_iter().chain(initial))
             .collect(),
         step_rules,
+        rules_of,
         exprs: inputs.exprs.clone(),
     };
     let observe = |purpose, scope: &mut Scope| {
@@ -246,7 +249,7 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
     )
     .map_err(|name| clash(&name, &root, &output, text))?;
     let plot = plot::read(&root, &columns.headings, &mut inputs)?;
-    notes.extend(idle_sweeps(&names, &plan, &scope, &model.rates, &mentioned));
+    notes.extend(idle_sweeps(&names, &plan, &scope, &model.rates, &methods, &mentioned));
 
     let system = Arc::new(System::new(scope.exprs, model, observers, &methods)?);
     let contents = Contents {
@@ -286,11 +289,14 @@ fn idle_sweeps(
     plan: &Plan,
     scope: &Scope,
     rates: &[Expr],
+    methods: &[Method],
     mentioned: &rustc_hash::FxHashSet<String>,
 ) -> Vec<String> {
     let used: rustc_hash::FxHashSet<_> = scope.exprs.symbols(rates).collect();
     let idle = |&(index, _): &(usize, &String)| {
-        plan.varies(plan.inputs[index].1) && !used.contains(&Symbol::Parameter(index as u32))
+        plan.varies(plan.inputs[index].1)
+            && !used.contains(&Symbol::Parameter(index as u32))
+            && !methods.iter().filter_map(|method| method.sweep.as_ref()).any(|sweep| sweep.uses(index))
     };
     let suspects = names.iter().enumerate().filter(idle).map(|(_, name)| name);
     suspects

@@ -48,6 +48,8 @@ pub(super) fn save_rule(output: &Section<'_>, inputs: &mut Scope) -> Result<Save
 pub(super) enum Stepping {
     Equal,
     Tolerance,
+    /// Equal for some methods, and by a tolerance for others.
+    Mixed,
     Accuracy,
 }
 
@@ -55,6 +57,7 @@ impl Stepping {
     pub(super) fn of(plan: &Plan) -> Self {
         match (plan.is_controlled(), plan.has_accuracy()) {
             (_, true) => Self::Accuracy,
+            (true, _) if plan.has_equal_steps() => Self::Mixed,
             (true, _) => Self::Tolerance,
             _ => Self::Equal,
         }
@@ -71,7 +74,7 @@ pub(super) fn observers(
     stepping: Stepping,
     scope: &mut Scope,
 ) -> Result<(Observers, Measurements)> {
-    let mut observers = Observers { counts_work: counts_work(output)?, ..Observers::default() };
+    let mut observers = Observers { counts_work: counts_work(root, output)?, ..Observers::default() };
     let mut reader = MeasureReader { model, observers: &mut observers, readings: Vec::new(), depth: 0 };
     let (mut columns, mut lent) = (Vec::new(), Vec::new());
     for field in output.entries("measure")? {
@@ -116,14 +119,24 @@ pub(super) fn observers(
             observers.sized.extend(Some(measurement.of).filter(|expr| !observers.sized.contains(expr)));
         }
     }
-    observers.guard(&mut scope.exprs, model, stepping != Stepping::Equal)?;
+    if matches!(stepping, Stepping::Equal | Stepping::Mixed) {
+        observers.notice_long_steps();
+    }
+    if stepping != Stepping::Equal {
+        observers.avoid_long_steps(&mut scope.exprs, model)?;
+    }
     let combinations = Combinations::new(&mut scope.exprs, columns, model.parameters);
     let measurements = Measurements::new(&scope.exprs, &observers, readings, combinations, amplitude);
     Ok((observers, measurements))
 }
 
-fn counts_work(output: &Section<'_>) -> Result<bool> {
-    output.get("work").map_or(Ok(false), Field::flag)
+/// An efficiency plot asks for the counts too, unless it is against time, which counting would add to.
+fn counts_work(root: &Section<'_>, output: &Section<'_>) -> Result<bool> {
+    let plot = root.entries("plot")?;
+    let says = |key: &str, word: &str| {
+        plot.iter().any(|field| field.key == key && field.text().is_ok_and(|text| text == word))
+    };
+    output.get("work").map_or(Ok(says("kind", "efficiency") && !says("x", "time")), Field::flag)
 }
 
 /// An exact value, which would be no check if it used the computed states.

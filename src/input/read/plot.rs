@@ -6,8 +6,8 @@ use crate::{
     base::text::listing,
     model::{Scope, plain_primes},
     study::{
-        columns::Heading,
-        plot::{AxisSettings, PlotSettings, Scale},
+        columns::{Content, Heading},
+        plot::{AxisSettings, PlotKind, PlotSettings, Scale},
     },
 };
 
@@ -30,8 +30,11 @@ pub(super) fn read(root: &Section<'_>, headings: &[Heading], scope: &mut Scope) 
         };
         names().position(|heading| heading == name).ok_or_else(error)
     };
+    let kind = section.get("kind").map(Field::choice).transpose()?;
+    let against_time = kind == Some(PlotKind::Efficiency) && text("x")?.is_some_and(|x| x == "time");
     let mut axis = |[key, scale, label, range]: &[String; 4]| -> Result<AxisSettings> {
-        let columns = section.get(key).map_or(Ok(Vec::new()), |field| match field.each(column)? {
+        let given = section.get(key).filter(|_| !(against_time && key == "x"));
+        let columns = given.map_or(Ok(Vec::new()), |field| match field.each(column)? {
             columns if columns.len() > if key == "y" { 6 } else { 1 } => {
                 Err(field.error("a plot takes one column for `x` and `color`, and up to six for `y`"))
             }
@@ -50,12 +53,35 @@ pub(super) fn read(root: &Section<'_>, headings: &[Heading], scope: &mut Scope) 
         .get("size")
         .map(|field| field.pair("[width, height]", |item| Ok(item.count(scope, 4000)?.max(300) as u32)))
         .transpose()?;
-    Ok(PlotSettings {
-        kind: section.get("kind").map(Field::choice).transpose()?,
-        title: text("title")?,
-        size,
-        x,
-        y,
-        color,
-    })
+    let settings = PlotSettings { kind, title: text("title")?, size, against_time, x, y, color };
+    if kind == Some(PlotKind::Efficiency) {
+        check_efficiency(&section, &settings, headings)?;
+    }
+    Ok(settings)
+}
+
+fn check_efficiency(section: &Section<'_>, settings: &PlotSettings, headings: &[Heading]) -> Result<()> {
+    let refuse = |key: &str, message: &str, help: &str| {
+        Err(section.get(key).unwrap_or(section.whole).error(message).help(help))
+    };
+    let has = |wanted: fn(Content) -> bool| headings.iter().any(|heading| wanted(heading.content));
+    match settings.x.columns.first().map(|&column| headings[column].content) {
+        Some(Content::Work(_) | Content::Steps) => {}
+        Some(_) => {
+            let help = "write \"evaluations\", \"time\", \"steps\", \"jacobians\" or \"factorisations\"";
+            return refuse("x", "the `x` of an efficiency plot is a measure of work", help);
+        }
+        None if settings.against_time || has(|content| matches!(content, Content::Work(_))) => {}
+        None => return refuse("kind", "this plot needs counts of work", "set work = true under [output]"),
+    }
+    let is_error =
+        |content| matches!(content, Content::MaxError | Content::PhaseError | Content::Measured(_));
+    if settings.y.columns.is_empty() && !has(is_error) {
+        return refuse(
+            "kind",
+            "this plot needs an error to show",
+            "add [exact] or [phase], or measure the error",
+        );
+    }
+    Ok(())
 }

@@ -1,16 +1,13 @@
 //! `[solve]`.
 
-use super::{
-    CONTROL_KEYS, STEP_KEYS,
-    field::{Field, Section},
-};
+use super::field::{Field, Section};
 use crate::{
-    Precision, Result,
+    Result,
     base::text::listing,
     input::value::Data,
     method::{Family, Method},
     model::Scope,
-    study::plan::{Bounds, Fitting, Setting, StepRule},
+    study::plan::{Bounds, Fitting, Setting},
 };
 
 /// The default for `step_limit`. A member that slides along a jump would hold up its batch for days.
@@ -51,48 +48,6 @@ pub(super) fn methods(field: Field<'_>, own: &[Method]) -> Result<Vec<Method>> {
         names.push(method.name().to_owned());
         Ok(method)
     })
-}
-
-/// The step counts, step sizes, tolerances or accuracies, and whether they are a list.
-pub(super) fn step_rules(
-    solve: &Section<'_>,
-    methods: &[Method],
-    precision: Precision,
-    scope: &mut Scope,
-) -> Result<(Vec<StepRule>, bool)> {
-    let field = solve.one_of(&STEP_KEYS)?;
-    let key = field.map_or("accuracy", |field| field.key);
-    let refuse = |message: String| field.or(solve.get("method")).unwrap_or(solve.whole).key_error(message);
-    if ["steps", "step"].contains(&key) {
-        if let Some(stray) = CONTROL_KEYS.iter().find_map(|key| solve.get(key)) {
-            return Err(stray.key_error(format!("`{}` needs `tolerance`", stray.key)));
-        }
-        if methods.iter().any(Method::is_automatic) {
-            return Err(refuse(format!(
-                "`{key}` needs a `method`, which `auto` chooses only together with the steps"
-            ))
-            .help("name one, such as method = \"dop853\", or ask for accuracy = 1e-8 instead"));
-        }
-    } else if let Some(method) = methods.iter().find(|method| !method.has_step_control()) {
-        return Err(refuse(format!("`{method}` has no step control, since it builds on earlier steps"))
-            .help("give it `steps` or `step`, or leave out `method` to have one chosen"));
-    }
-    if let Some(stray) = solve.get("absolute_tolerance").filter(|_| key == "accuracy") {
-        return Err(stray
-            .key_error("`absolute_tolerance` needs `tolerance`")
-            .help("`accuracy` is relative to the size of each state, and needs none"));
-    }
-    let Some(field) = field else {
-        let expr = scope.exprs.number(if precision == Precision::F32 { 1e-3 } else { 1e-6 });
-        return Ok((vec![StepRule::Accuracy(Setting { expr, span: None })], false));
-    };
-    let rule = match key {
-        "steps" => StepRule::Steps,
-        "step" => StepRule::Step,
-        "tolerance" => StepRule::Tolerance,
-        _ => StepRule::Accuracy,
-    };
-    Ok((field.each(|item| setting(item, scope).map(rule))?, field.is_list()))
 }
 
 pub(super) fn bounds(solve: &Section<'_>, scope: &mut Scope) -> Result<Bounds> {
@@ -138,8 +93,8 @@ pub(super) fn second_order_help() -> String {
     )
 }
 
-pub(super) fn warnings(methods: &[Method]) -> impl Iterator<Item = String> {
-    methods.iter().filter(|method| method.amplifies_oscillations()).map(|method| {
+pub(super) fn warnings<'a>(methods: impl Iterator<Item = &'a Method>) -> impl Iterator<Item = String> {
+    methods.filter(|method| method.amplifies_oscillations()).map(|method| {
         let remedy = match method.family() {
             Family::Tsrk => "; `tsrk4s(0.45)` and `tsrk4a` do not",
             Family::Multistep => "; `am6` does not",

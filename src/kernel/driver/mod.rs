@@ -85,7 +85,8 @@ pub(super) fn record(problem: &Problem, target: Target, role: Role, steps_a_pass
     };
     let interpolation = Interpolation::of(&problem.method);
     let (observers, after) = (problem.observers(), Real::load(real::AFTER));
-    let observing = Observing { ode, observers, interpolation, target, after, settings };
+    let nonlinearities = problem.nonlinearities();
+    let observing = Observing { ode, observers, nonlinearities, interpolation, target, after, settings };
     let driver =
         Driver { problem, target, role, steps_a_pass, layout, ode, observing, stepping, start, stride };
 

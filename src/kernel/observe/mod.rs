@@ -24,6 +24,7 @@ use crate::{
 pub(crate) struct Observing<'a> {
     pub ode: &'a Ode<'a>,
     pub observers: &'a Observers,
+    pub nonlinearities: Option<(&'a [Nonlinearity], usize)>,
     pub interpolation: Interpolation,
     pub target: Target,
     /// The time gone by at which measurements begin.
@@ -71,7 +72,7 @@ impl Observing<'_> {
         }
         label("measurements");
         let begin = (self.after - elapsed) / span.h.abs();
-        let from_the_start = self.observers.stop.is_some() || self.observers.nonlinearities().is_some();
+        let from_the_start = self.observers.stop.is_some() || self.nonlinearities.is_some();
         let needed = if from_the_start { taken } else { taken & begin.below(1.0) };
         let is_short = self.interpolation.panels == 1 && span.slopes.is_none();
         let (needed, nothing) = match is_short
@@ -120,7 +121,7 @@ impl Observing<'_> {
                 };
                 repeat(Passes::UpTo(panels), (findings, Real::zero()), pass).0
             };
-            if let Some((nonlinearities, first)) = self.observers.nonlinearities() {
+            if let Some((nonlinearities, first)) = self.nonlinearities {
                 let updated =
                     self.follow(&curve, nonlinearities, span.h, &findings.accumulators[first + 1..]);
                 findings.accumulators.splice(first.., updated);

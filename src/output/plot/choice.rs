@@ -2,6 +2,7 @@
 
 use crate::{
     Study,
+    problem::Cost,
     study::{
         columns::Content,
         plot::{PlotKind, PlotSettings},
@@ -18,6 +19,13 @@ pub(super) struct Choice {
     /// One for each panel.
     pub y: Vec<usize>,
     pub color: Option<usize>,
+}
+
+impl Choice {
+    /// Whether it has a curve for each method, through the worst member of each step or tolerance.
+    pub(super) fn compares_methods(&self) -> bool {
+        matches!(self.kind, PlotKind::Convergence | PlotKind::Efficiency)
+    }
 }
 
 pub(super) fn choose(study: &Study) -> Choice {
@@ -40,7 +48,10 @@ pub(super) fn choose(study: &Study) -> Choice {
         .filter(|variable| !variable.is_swept())
         .filter_map(|variable| named(&variable.heading))
         .collect();
-    let pace = place(Content::Step).or(place(Content::Tolerance));
+    let pace = match (place(Content::Step), place(Content::Tolerance)) {
+        (Some(_), Some(_)) => place(Content::Steps),
+        (step, tolerance) => step.or(tolerance),
+    };
 
     let kind = settings.kind.unwrap_or_else(|| {
         default_kind(
@@ -70,6 +81,11 @@ pub(super) fn choose(study: &Study) -> Choice {
             None,
         ),
         PlotKind::Convergence => (pace, if errors.is_empty() { outputs } else { errors }, None),
+        PlotKind::Efficiency => (
+            place(Content::Work(Cost::Evaluations)).or(place(Content::Steps)),
+            if errors.is_empty() { outputs } else { errors },
+            None,
+        ),
         PlotKind::Heatmap => {
             inputs.truncate(2);
             inputs.sort_unstable();
@@ -116,9 +132,13 @@ fn default_kind(
     let x = settings.x.columns.first().map(|&column| study.headings()[column].content);
     let against_input = matches!(x, Some(Content::Input(_)));
     let curves = study.members() / sweeps.first().map_or(1, |&(_, length)| length);
+    let has = |content| study.columns().place(content).is_some();
+    let compares_work =
+        has(Content::Work(Cost::Evaluations)) && (has(Content::MaxError) || has(Content::PhaseError));
     match sweeps {
         _ if study.saves_interval() && x != Some(Content::Time) => PlotKind::Scatter,
         _ if study.columns().several_rows && !against_input => PlotKind::Trajectories,
+        _ if converges && x.is_none() && compares_work => PlotKind::Efficiency,
         _ if converges && !against_input => PlotKind::Convergence,
         [_, (_, shorter)]
             if !loose

@@ -8,6 +8,7 @@ mod methods;
 mod picture;
 mod sketch;
 mod svg;
+mod work;
 
 use std::path::Path;
 
@@ -21,14 +22,16 @@ use crate::{Analysis, Result, Results};
 
 impl Results {
     /// Draws the picture that suits the study, or that its `[plot]` table asks for, to a `.svg`
-    /// or `.png` file.
+    /// or `.png` file. A `.csv` file gets the table behind a convergence or an efficiency plot.
     ///
     /// # Errors
     /// If the name has another ending, or the file cannot be written.
     pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
-        let (picture, mut sketch) = (Picture::new(path.as_ref())?, Sketch::new(&self.study, self.members())?);
+        let mut sketch = Sketch::new(&self.study, self.members())?;
+        let file = sketch.file(path.as_ref())?;
         sketch.add(self);
-        picture.save(&sketch.figure())
+        sketch.conclude(self.summary());
+        sketch.save(&file, self.summary())
     }
 }
 

@@ -1,16 +1,19 @@
 //! Gathering a run's points as its batches go by, and laying them out as a figure.
 
-use std::{collections::BTreeMap, ops::Range};
+use std::{collections::BTreeMap, io::Write, ops::Range, path::Path};
 
 use super::{
     axis::Axis,
     choice::{CURVES, Choice, choose},
     figure::{Figure, Layer, Mark, Panel, Style},
     heatmap,
+    picture::Picture,
+    work,
 };
 use crate::{
-    Error, Result, Study, Table,
+    Comparison, Error, Result, Study, Summary, Table,
     base::text::with_digits,
+    output::{Destination, Format, extension},
     study::{
         columns::Content,
         ensemble::Sweep,
@@ -28,6 +31,11 @@ struct Series {
     name: String,
     points: Vec<f64>,
     failed: Vec<f64>,
+}
+
+pub(crate) enum PlotFile {
+    Picture(Picture),
+    Table(Destination),
 }
 
 pub(crate) struct Sketch {
@@ -71,7 +79,7 @@ impl Sketch {
                     .help("choose another `kind` under [plot]"));
             }
             PlotKind::Scatter if count > CURVES || sketch.choice.color.is_some() => Vec::new(),
-            PlotKind::Heatmap | PlotKind::Convergence => Vec::new(),
+            PlotKind::Heatmap | PlotKind::Convergence | PlotKind::Efficiency => Vec::new(),
             _ => others.into_iter().filter(|&(_, length)| length > 1).map(|(column, _)| column).collect(),
         };
         Ok(sketch)
@@ -89,7 +97,7 @@ impl Sketch {
         matches!(
             self.study.headings()[self.choice.x].content,
             Content::Step | Content::Tolerance | Content::Steps
-        ) || self.choice.kind == PlotKind::Convergence
+        ) || self.choice.compares_methods()
     }
 
     /// Whether a member is among the few, evenly spread, whose trajectories are drawn.
@@ -144,18 +152,81 @@ impl Sketch {
                 series.points.extend(
                     (0..rows).flat_map(|row| all.iter().map(move |values| values[row.min(values.len() - 1)])),
                 );
-            } else if kind == PlotKind::Convergence && !failed {
+            } else if self.choice.compares_methods() && !failed {
                 // One point for each step size: the worst member.
-                let point = self.study.variant_of(number).step_rule * width;
+                let point = Self::point_of(&self.study, number) * width;
                 series.points.resize(series.points.len().max(point + width), f64::NAN);
                 series.points[point..]
                     .iter_mut()
                     .zip(last)
                     .for_each(|(worst, value)| *worst = worst.max(value.abs()));
-            } else if kind != PlotKind::Convergence {
+            } else if !self.choice.compares_methods() {
                 series.points.extend(last.enumerate().map(|(index, value)| {
                     if failed && (index > 0 || kind != PlotKind::Curves) { f64::NAN } else { value }
                 }));
+            }
+        }
+    }
+
+    /// The place of a member's step or tolerance on its method's curve.
+    fn point_of(study: &Study, member: u64) -> usize {
+        let variant = study.variant_of(member);
+        variant.step_rule - study.contents.plan.rules_of[variant.method].start
+    }
+
+    /// Takes in the work of each method and step, which is known only after the run.
+    pub(crate) fn conclude(&mut self, summary: &Summary) {
+        let (study, width) = (&self.study, self.columns.len());
+        let x = (!study.plot_settings().against_time).then(|| study.headings()[self.choice.x].content);
+        for entry in summary.comparisons.iter().filter(|_| self.choice.kind == PlotKind::Efficiency) {
+            let first = entry.variant * study.ensemble().len();
+            let key = (study.variant_of(first).method as u64, Vec::new());
+            let Some((_, series)) = self.series.get_mut(&key) else { continue };
+            if let Some(point) = series.points.get_mut(Self::point_of(study, first) * width) {
+                *point = work::of(entry, x);
+            }
+            if x.is_none() {
+                series.failed.clear();
+            }
+        }
+    }
+
+    /// The numbers behind a figure that compares methods, as CSV.
+    fn table(&self, summary: &Summary) -> String {
+        let (study, width) = (&self.study, self.columns.len());
+        let shown = |entry: &Comparison| {
+            let first = entry.variant * study.ensemble().len();
+            let series = self.series.get(&(study.variant_of(first).method as u64, Vec::new()));
+            let point =
+                series.and_then(|(_, series)| series.points.chunks(width).nth(Self::point_of(study, first)));
+            point.map_or(vec![f64::NAN; width], <[f64]>::to_vec)
+        };
+        work::table(study, &self.columns, summary.comparisons.iter().map(|entry| (entry, shown(entry))))
+    }
+
+    /// Checks a file for the figure, or for its table, before anything is run.
+    pub(crate) fn file(&self, path: &Path) -> Result<PlotFile> {
+        if extension(path) != "csv" {
+            return Picture::new(path).map(PlotFile::Picture);
+        }
+        if !self.choice.compares_methods() {
+            return Err(Error::input(format!(
+                "a plot of the kind `{}` has no table to save",
+                self.choice.kind
+            ))
+            .help(
+                "its numbers are the results themselves; for the picture, end its name with .svg or .png",
+            ));
+        }
+        let destination = Destination::new(path)?;
+        Format::of(path, &destination, &self.study).map(|_| PlotFile::Table(destination))
+    }
+
+    pub(crate) fn save(&self, file: &PlotFile, summary: &Summary) -> Result<()> {
+        match file {
+            PlotFile::Picture(picture) => picture.save(&self.figure()),
+            PlotFile::Table(destination) => {
+                destination.write(|file| file.write_all(self.table(summary).as_bytes()))
             }
         }
     }
@@ -165,7 +236,9 @@ impl Sketch {
         let part = |(column, heading): (usize, &crate::study::columns::Heading)| {
             let own = match heading.content {
                 Content::Method => return Some(table.method(member).name().to_owned()),
-                Content::Step | Content::Tolerance => !self.against_pace(),
+                Content::Step | Content::Tolerance => {
+                    !self.against_pace() && !table.at_end[column][member].is_nan()
+                }
                 Content::Input(_) => {
                     self.keys.contains(&column)
                         || trajectory
@@ -213,6 +286,7 @@ impl Sketch {
             Content::Input(_) => {
                 matches!(self.sweep(column), Some(Sweep::Range { log: true, from, .. }) if *from > 0.0)
             }
+            _ if self.choice.kind == PlotKind::Efficiency => true,
             _ if self.choice.kind == PlotKind::Convergence => {
                 index == 0 || !matches!(heading.content, Content::State(_) | Content::Measured(_))
             }
@@ -230,6 +304,8 @@ impl Sketch {
         let name = if log && signed { format!("|{}|", heading.name) } else { heading.name.clone() };
         let label = settings.label.clone().unwrap_or(if heading.content == Content::PhaseError {
             name + " (rad)"
+        } else if index == 0 && self.study.plot_settings().against_time {
+            "time for a member (s)".into()
         } else {
             name
         });
@@ -239,7 +315,7 @@ impl Sketch {
         )
     }
 
-    pub(crate) fn figure(&self) -> Figure {
+    fn figure(&self) -> Figure {
         let (settings, Choice { kind, y, color, .. }, width) =
             (self.study.plot_settings(), &self.choice, self.columns.len());
         let mut ordered: Vec<_> = self.series.values().collect();
@@ -323,7 +399,7 @@ impl Sketch {
             PlotKind::Trajectories if members > all.len() as u64 => {
                 format!("{} of {members} members", all.len())
             }
-            PlotKind::Convergence if self.study.ensemble().len() > 1 => {
+            PlotKind::Convergence | PlotKind::Efficiency if self.study.ensemble().len() > 1 => {
                 format!("worst of {} members", self.study.ensemble().len())
             }
             _ => String::new(),
