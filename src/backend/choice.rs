@@ -1,4 +1,4 @@
-//! Choosing a back end and a device, by fixed rules.
+//! Choosing a back end and its devices.
 
 use std::{
     marker::PhantomData,
@@ -6,17 +6,18 @@ use std::{
 };
 
 use super::{
-    Adapter, Engine, Monitor, Sizing,
+    Adapter, Engine,
     cpu::{self, Cpu},
     dispatch::Dispatcher,
-    gpu,
+    fleet::{Fleet, Kind, Station},
+    gpu, probe,
     reference::Reference,
 };
 use crate::{
     Error, Precision, Result,
     base::{limits, text::listing, threads::with_pool},
     kernel::{Kernel, Role, Target},
-    problem::{Batch, Outcome, Problem},
+    problem::Problem,
 };
 
 /// What computes the steps.
@@ -45,6 +46,9 @@ const SMALL_SHADER: f64 = 2000.0;
 const WORTH_A_GPU: u64 = 2048;
 /// Past this many operations a step, a software driver's compilation outweighs its speed.
 const SOFTWARE_KERNEL: usize = 5000;
+/// Cards are built with f64 at half the speed of f32, or at a sixteenth and less. A bound between
+/// the two lets every shard decide alike, though each measures for itself.
+const SLOW_F64: f64 = 8.0;
 
 pub(crate) const GET_AN_ADAPTER: &str =
     "install your GPU's Vulkan driver, or Mesa's software one (`mesa-vulkan-drivers` on Debian and Ubuntu)";
@@ -53,6 +57,8 @@ pub(crate) const GET_AN_ADAPTER: &str =
 pub(crate) struct Workload<'a> {
     pub backend: Backend,
     pub adapter: Option<&'a str>,
+    /// The adapter that began the run, which `auto` keeps if it is there.
+    pub earlier_adapter: Option<&'a str>,
     pub precision: Precision,
     pub problems: &'a [Problem],
     /// For each problem.
@@ -62,9 +68,8 @@ pub(crate) struct Workload<'a> {
 }
 
 pub(crate) struct Chosen {
-    pub engine: Arc<dyn Engine>,
+    pub engine: Arc<Fleet>,
     pub backend: Backend,
-    pub device: String,
     pub notes: Vec<String>,
 }
 
@@ -76,7 +81,7 @@ pub(crate) fn choose(workload: &Workload<'_>) -> Result<Chosen> {
             return Err(Error::input(format!("the `{}` back end uses no adapter", workload.backend))
                 .help("choose `gpu`, or name no adapter"));
         }
-        (Backend::Auto, None) if precision == Precision::Df32 => Backend::Gpu,
+        (Backend::Auto, None) if precision == Precision::Df32 => return in_df32(),
         (backend, _) => backend,
     };
     match backend {
@@ -87,18 +92,11 @@ pub(crate) fn choose(workload: &Workload<'_>) -> Result<Chosen> {
         Backend::Reference => Ok(reference(Vec::new())),
         Backend::Cpu => on_cpu(precision, Vec::new()),
         Backend::Gpu => {
-            let adapter = best_adapter(workload.adapter, precision)?;
-            on_gpu(
-                adapter,
-                precision,
-                workload
-                    .adapter
-                    .is_none()
-                    .then(|| df32_hint(precision, Some(adapter)))
-                    .flatten()
-                    .into_iter()
-                    .collect(),
-            )
+            let (adapters, mut notes) = named_adapters(workload.adapter, precision)?;
+            notes.extend(
+                workload.adapter.is_none().then(|| df32_hint(precision, Some(adapters[0]))).flatten(),
+            );
+            on_gpu(&adapters, precision, false, notes)
         }
         Backend::Auto => automatic(workload),
     }
@@ -116,6 +114,11 @@ pub(crate) fn host_engine(backend: Backend) -> Result<Arc<dyn Engine>> {
 
 fn automatic(workload: &Workload<'_>) -> Result<Chosen> {
     let precision = workload.precision;
+    let earlier =
+        workload.earlier_adapter.and_then(|name| gpu::adapters().find(|adapter| adapter.to_string() == name));
+    if let Some(adapter) = earlier {
+        return on_gpu(&adapter.with_twins(), precision, true, Vec::new());
+    }
     let member_steps = workload.members as f64 * workload.steps / workload.problems.len() as f64;
     // A small run is settled without building its kernels twice.
     if workload.members < 512 || member_steps * (workload.problems[0].system.states() as f64).powi(2) < 5e7 {
@@ -140,47 +143,109 @@ fn automatic(workload: &Workload<'_>) -> Result<Chosen> {
     {
         return on_cpu(precision, Vec::new());
     }
-    let Ok(adapter) = best_adapter(None, precision) else {
-        let advice =
-            format!("no adapter offers {precision}, so this runs on the CPU; to get one, {GET_AN_ADAPTER}");
-        return on_cpu(precision, vec![df32_hint(precision, None).unwrap_or(advice)]);
-    };
-    let notes: Vec<_> = df32_hint(precision, Some(adapter)).into_iter().collect();
     // A shader reduces an f32 angle in integers, which a software driver does slowly.
     let slow_angles = precision == Precision::F32 && workload.problems[0].system.has_angles();
-    // Machine code is ahead of a software driver; the interpreter is not.
+    // Machine code is ahead of Mesa's software driver, and the interpreter of SwiftShader's kind.
     let software_wins = cpu::is_interpreted() && largest <= SOFTWARE_KERNEL && !slow_angles;
-    if if adapter.is_software() { software_wins } else { workload.members >= WORTH_A_GPU } {
-        return on_gpu(adapter, precision, notes.clone()).or_else(|error| {
-            on_cpu(precision, [notes, vec![format!("{}, so this runs on the CPU", error.message())]].concat())
-        });
+    let (found, faults) = best_adapter(precision, |adapter| match adapter.is_software() {
+        true => software_wins && adapter.is_llvmpipe(),
+        false => workload.members >= WORTH_A_GPU,
+    });
+    let mut notes = passed_over(&faults);
+    notes.extend(df32_hint(precision, found));
+    let Some(adapters) = found.map(Adapter::with_twins) else {
+        if notes.is_empty() && !gpu::adapters().any(|adapter| adapter.offers(precision)) {
+            notes.push(format!(
+                "no adapter offers {precision}, so this runs on the CPU; to get one, {GET_AN_ADAPTER}"
+            ));
+        }
+        return on_cpu(precision, notes);
+    };
+    match slowness(&adapters, precision).unwrap_or_else(|error| Some(error.message().to_owned())) {
+        Some(cause) => on_cpu(precision, [notes, vec![format!("{cause}, so this runs on the CPU")]].concat()),
+        None => on_gpu(&adapters, precision, true, notes),
     }
-    on_cpu(precision, notes)
 }
 
-fn best_adapter(wanted: Option<&str>, precision: Precision) -> Result<&'static Adapter> {
-    let matching = || gpu::adapters().filter(|adapter| wanted.is_none_or(|wanted| adapter.matches(wanted)));
-    // Only Vulkan has f64, so for that the first is the best. Otherwise OpenGL may know a real GPU.
-    let hardware = (precision != Precision::F64)
-        .then(|| matching().find(|adapter| !adapter.is_software() && adapter.supports(precision)));
-    if let Some(adapter) =
-        hardware.flatten().or_else(|| matching().find(|adapter| adapter.supports(precision)))
-    {
-        return Ok(adapter);
+/// Says so if these like cards have so little f64 that the CPU is faster than they are together.
+fn slowness(cards: &[&Adapter], precision: Precision) -> Result<Option<String>> {
+    let card = cards[0];
+    if precision != Precision::F64 || card.is_software() {
+        return Ok(None);
     }
-    Err(match (matching().next(), wanted) {
-        (Some(adapter), _) if precision == Precision::F64 => Error::input(format!("{adapter} has no f64"))
-            .help("the precision df32 runs on it, with 14 digits; the `cpu` back end has f64"),
-        (Some(_), _) if let Err(error) = gpu::check_process() => error,
-        (Some(adapter), _) => Error::input(format!("{adapter} fails the self-test of {precision}"))
-            .help("the `cpu` back end has f64 and f32"),
-        (None, Some(wanted)) if gpu::adapters().next().is_some() => {
-            Error::input(format!("no adapter matches `{wanted}`"))
+    let rate = gpu::rate(card, precision)?;
+    let ratio = gpu::rate(card, Precision::F32)? / rate;
+    let is_slow = ratio > SLOW_F64
+        && rate * (cards.len() as f64) < with_pool(|| probe::rate(&Cpu::<f64>(PhantomData)))?;
+    Ok(is_slow.then(|| {
+        format!("{card} computes f64 at a small fraction of its speed in f32, and slower than the CPU does")
+    }))
+}
+
+/// What `auto` takes for df32, which only shaders have.
+fn in_df32() -> Result<Chosen> {
+    let (adapters, notes) = named_adapters(None, Precision::Df32)?;
+    if adapters[0].is_software() && !adapters[0].is_llvmpipe() {
+        return Err(Error::input(format!("df32 is for GPUs, and {} is a software adapter", adapters[0]))
+            .help("f64 on the `cpu` back end is faster and more accurate; the `gpu` back end would try this adapter"));
+    }
+    on_gpu(&adapters, Precision::Df32, false, notes)
+}
+
+/// The best `eligible` adapter that offers the precision and passes its self-test, and why better ones did not.
+pub(crate) fn best_adapter(
+    precision: Precision,
+    eligible: impl Fn(&Adapter) -> bool,
+) -> (Option<&'static Adapter>, Vec<Error>) {
+    // Only Vulkan has f64, so for that the first is the best. Otherwise OpenGL may know a real GPU.
+    let rank = |adapter: &Adapter| match adapter.is_software() && precision != Precision::F64 {
+        true => 1 + usize::from(!adapter.is_llvmpipe()),
+        false => 0,
+    };
+    let mut faults = Vec::new();
+    let found = (0..3)
+        .flat_map(|place| gpu::adapters().filter(move |adapter| rank(adapter) == place))
+        .filter(|adapter| adapter.offers(precision) && eligible(adapter))
+        .find(|adapter| adapter.check(precision).map_err(|fault| faults.push(fault)).is_ok());
+    (found, faults)
+}
+
+/// What to say of cards that are there and are not used.
+fn passed_over(faults: &[Error]) -> Vec<String> {
+    let faults = faults.iter().map(|fault| format!("a GPU is not used: {}", fault.message()));
+    faults.chain(gpu::allotment_notes()).collect()
+}
+
+/// The best adapter that is `wanted` with its twins, or all in a list of numbers; and remarks.
+fn named_adapters(
+    wanted: Option<&str>,
+    precision: Precision,
+) -> Result<(Vec<&'static Adapter>, Vec<String>)> {
+    let is_wanted = |adapter: &Adapter| wanted.is_none_or(|wanted| adapter.matches(wanted));
+    if let Some(list) = wanted.filter(|wanted| wanted.trim().starts_with('#') && wanted.contains(',')) {
+        let each = |number: &str| {
+            Ok(named_adapters(Some(&format!("#{}", number.trim().trim_start_matches('#'))), precision)?.0[0])
+        };
+        return Ok((list.split(',').map(each).collect::<Result<_>>()?, gpu::allotment_notes()));
+    }
+    let (found, faults) = best_adapter(precision, is_wanted);
+    if let Some(adapter) = found {
+        return Ok((
+            adapter.with_twins().into_iter().filter(|twin| is_wanted(twin)).collect(),
+            passed_over(&faults),
+        ));
+    }
+    gpu::check_process()?;
+    let hidden: String = gpu::allotment_notes().iter().map(|note| format!("; {note}")).collect();
+    let lacking = || gpu::adapters().find(|adapter| is_wanted(adapter))?.check(precision).err();
+    Err(faults.into_iter().next().or_else(lacking).unwrap_or_else(|| match wanted {
+        Some(wanted) if gpu::adapters().next().is_some() => {
+            Error::input(format!("no adapter matches `{wanted}`{hidden}"))
                 .help(format!("there are {}", listing(gpu::adapters())))
         }
-        (None, _) => Error::run("no GPU adapter was found")
+        _ => Error::run(format!("no GPU adapter was found{hidden}"))
             .help(format!("{GET_AN_ADAPTER}; the `cpu` back end needs none")),
-    })
+    }))
 }
 
 /// Says so if f64 keeps a run off the only real GPU.
@@ -188,20 +253,21 @@ fn df32_hint(precision: Precision, chosen: Option<&Adapter>) -> Option<String> {
     if precision != Precision::F64 || chosen.is_some_and(|adapter| !adapter.is_software()) {
         return None;
     }
-    let idle = gpu::adapters().find(|adapter| !adapter.is_software())?;
+    let idle =
+        gpu::adapters().find(|adapter| !adapter.is_software()).filter(|card| !card.offers(precision))?;
     Some(format!("{idle} has no f64 and stays idle; the precision df32 would use it, with 14 digits"))
 }
 
-fn reference(notes: Vec<String>) -> Chosen {
-    Chosen {
-        engine: pooled(Arc::new(Reference)),
-        backend: Backend::Reference,
-        device: "CPU (plain f64)".into(),
-        notes,
-    }
+fn chosen(backend: Backend, stations: Vec<Station>, notes: Vec<String>) -> Chosen {
+    Chosen { engine: Arc::new(Fleet::new(stations)), backend, notes }
 }
 
-fn on_cpu(precision: Precision, notes: Vec<String>) -> Result<Chosen> {
+fn reference(notes: Vec<String>) -> Chosen {
+    let station = Station::new("CPU (plain f64)".into(), Kind::Host, || Ok(Arc::new(Reference)));
+    chosen(Backend::Reference, vec![station], notes)
+}
+
+fn cpu_station(precision: Precision, kind: Kind) -> Result<Station> {
     static DOUBLE: LazyLock<Arc<dyn Engine>> =
         LazyLock::new(|| Arc::new(Dispatcher::new(Cpu::<f64>(PhantomData))));
     static SINGLE: LazyLock<Arc<dyn Engine>> =
@@ -214,29 +280,23 @@ fn on_cpu(precision: Precision, notes: Vec<String>) -> Result<Chosen> {
                 .help("its f64 is faster and more accurate"));
         }
     };
-    Ok(Chosen { engine: pooled(engine), backend: Backend::Cpu, device: cpu::description(), notes })
+    Ok(Station::new(cpu::description(), kind, move || Ok(engine.clone())))
 }
 
-fn on_gpu(adapter: &Adapter, precision: Precision, notes: Vec<String>) -> Result<Chosen> {
-    Ok(Chosen {
-        engine: pooled(gpu::engine(adapter, precision)?),
-        backend: Backend::Gpu,
-        device: adapter.to_string(),
-        notes,
-    })
+fn on_cpu(precision: Precision, notes: Vec<String>) -> Result<Chosen> {
+    Ok(chosen(Backend::Cpu, vec![cpu_station(precision, Kind::Host)?], notes))
 }
 
-/// The same engine, safe after a fork.
-fn pooled(engine: Arc<dyn Engine>) -> Arc<dyn Engine> {
-    struct Pooled(Arc<dyn Engine>);
-    impl Engine for Pooled {
-        fn sizing(&self, problem: &Problem, monitor: &Monitor) -> Result<Sizing> {
-            with_pool(|| self.0.sizing(problem, monitor))
-        }
-
-        fn run(&self, problem: &Problem, batch: &Batch, monitor: &Monitor) -> Result<Outcome> {
-            with_pool(|| self.0.run(problem, batch, monitor))
-        }
-    }
-    Arc::new(Pooled(engine))
+fn on_gpu(
+    adapters: &[&'static Adapter],
+    precision: Precision,
+    may_fall_back: bool,
+    notes: Vec<String>,
+) -> Result<Chosen> {
+    let station = |&adapter: &&'static Adapter| {
+        let kind = if adapter.is_software() { Kind::Host } else { Kind::Card };
+        Station::new(adapter.to_string(), kind, move || gpu::engine(adapter, precision))
+    };
+    let spare = may_fall_back.then(|| cpu_station(precision, Kind::Spare)).transpose()?;
+    Ok(chosen(Backend::Gpu, adapters.iter().map(station).chain(spare).collect(), notes))
 }

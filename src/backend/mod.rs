@@ -3,10 +3,13 @@
 mod choice;
 mod cpu;
 mod dispatch;
+mod fleet;
 mod gpu;
 mod monitor;
+mod probe;
 mod processor;
 pub(crate) mod reference;
+mod snapshots;
 
 pub use self::{
     choice::Backend,
@@ -16,9 +19,11 @@ pub use self::{
 #[cfg(feature = "cli")]
 pub(crate) use self::{choice::GET_AN_ADAPTER, cpu::description as cpu_description};
 pub(crate) use self::{
-    choice::{Chosen, Workload, choose, host_engine},
-    gpu::{adapters, shader},
+    choice::{Chosen, Workload, best_adapter, choose, host_engine},
+    fleet::Fleet,
+    gpu::{adapters, allotment_notes, shader, test_functions},
     monitor::Monitor,
+    snapshots::Snapshots,
 };
 use crate::{
     Result,
@@ -38,4 +43,7 @@ pub(crate) trait Engine: Send + Sync {
     fn sizing(&self, problem: &Problem, monitor: &Monitor) -> Result<Sizing>;
 
     fn run(&self, problem: &Problem, batch: &Batch, monitor: &Monitor) -> Result<Outcome>;
+
+    /// Frees the memory that it has kept from batch to batch.
+    fn rest(&self) {}
 }

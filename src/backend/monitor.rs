@@ -2,13 +2,14 @@
 
 use std::{
     sync::{
-        Mutex, PoisonError,
+        Arc, Mutex,
         atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
     time::{Duration, Instant},
 };
 
-use crate::{Error, Result};
+use super::snapshots::Shelf;
+use crate::{Error, Result, base::threads::locked};
 
 /// Where a run's time went. With several batches the parts overlap with the host's other work.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -24,14 +25,24 @@ pub struct Timings {
     pub transfer: Duration,
 }
 
+/// Of a whole run, or of one of the batches that are under way in it.
 #[derive(Debug, Default)]
 pub(crate) struct Monitor {
+    run: Arc<Run>,
+    /// In the batch. Steps to saved times would count them again.
+    members: u64,
+    /// Those finished, in thousandths, so that a long batch shows progress too.
+    progress: AtomicU64,
+    timings: Mutex<Timings>,
+    pub(super) shelf: Option<Shelf>,
+}
+
+/// What all batches share and add to.
+#[derive(Debug, Default)]
+struct Run {
     cancelled: AtomicBool,
     deadline: Option<Instant>,
-    /// Members finished, in thousandths, so that a long batch shows progress too.
     progress: AtomicU64,
-    /// The members of all batches begun. Steps to saved times would count them again.
-    begun: AtomicU64,
     timings: Mutex<Timings>,
     compiling_since: Mutex<Option<Instant>>,
 }
@@ -39,65 +50,86 @@ pub(crate) struct Monitor {
 impl Monitor {
     /// One that cancels itself after this time.
     pub(crate) fn until(allowed: Duration) -> Self {
-        Self { deadline: Some(Instant::now() + allowed), ..Self::default() }
+        Self {
+            run: Arc::new(Run { deadline: Some(Instant::now() + allowed), ..Run::default() }),
+            ..Self::default()
+        }
+    }
+
+    /// One for a batch of this run, which leaves its snapshots on the `shelf`.
+    pub(crate) fn for_batch(&self, members: usize, shelf: Option<Shelf>) -> Self {
+        Self { run: self.run.clone(), members: members as u64, shelf, ..Self::default() }
     }
 
     pub(crate) fn cancel(&self) {
-        self.cancelled.store(true, Relaxed);
+        self.run.cancelled.store(true, Relaxed);
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        if self.cancelled.load(Relaxed) || self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
+        let Run { cancelled, deadline, .. } = &*self.run;
+        if cancelled.load(Relaxed) || deadline.is_some_and(|deadline| Instant::now() > deadline) {
             Err(Error::interrupted())
         } else {
             Ok(())
         }
     }
 
-    pub(crate) fn members_done(&self) -> f64 {
-        (self.progress.load(Relaxed) as f64 / 1000.0).min(self.begun.load(Relaxed) as f64)
+    /// In the whole run.
+    pub(crate) fn all_members_done(&self) -> u64 {
+        self.run.progress.load(Relaxed) / 1000
     }
 
-    pub(crate) fn begin_batch(&self, members: usize) {
-        self.set_members_done(self.begun.fetch_add(members as u64, Relaxed) as f64);
+    pub(crate) fn members_done(&self) -> f64 {
+        self.progress.load(Relaxed).min(1000 * self.members) as f64 / 1000.0
     }
 
     pub(crate) fn set_members_done(&self, members: f64) {
-        self.progress.store((members * 1000.0) as u64, Relaxed);
+        let now = (members * 1000.0) as u64;
+        self.moved(self.progress.swap(now, Relaxed), now);
     }
 
     pub(crate) fn member_done(&self) {
-        self.progress.fetch_add(1000, Relaxed);
+        let before = self.progress.fetch_add(1000, Relaxed);
+        self.moved(before, before + 1000);
+    }
+
+    fn moved(&self, before: u64, now: u64) {
+        let all = 1000 * self.members;
+        self.run.progress.fetch_add(now.min(all).wrapping_sub(before.min(all)), Relaxed);
     }
 
     pub(crate) fn timings(&self) -> Timings {
-        *self.timings.lock().unwrap_or_else(PoisonError::into_inner)
+        *locked(&self.timings)
     }
 
-    pub(crate) fn record(&self, change: impl FnOnce(&mut Timings)) {
-        change(&mut self.timings.lock().unwrap_or_else(PoisonError::into_inner));
+    /// Of the whole run.
+    pub(crate) fn all_timings(&self) -> Timings {
+        *locked(&self.run.timings)
+    }
+
+    pub(crate) fn record(&self, change: impl Fn(&mut Timings)) {
+        change(&mut locked(&self.timings));
+        change(&mut locked(&self.run.timings));
     }
 
     /// Does `work` as a compilation.
     pub(crate) fn compile<T>(&self, work: impl FnOnce() -> T) -> T {
-        let since = || self.compiling_since.lock().unwrap_or_else(PoisonError::into_inner);
-        *since() = Some(Instant::now());
+        *locked(&self.run.compiling_since) = Some(Instant::now());
         let result = self.time(|timings| &mut timings.compile, work);
-        *since() = None;
+        *locked(&self.run.compiling_since) = None;
         result
     }
 
     /// How long the compilation that is under way has taken.
     pub(crate) fn compiling_for(&self) -> Duration {
-        let since = *self.compiling_since.lock().unwrap_or_else(PoisonError::into_inner);
-        since.map_or(Duration::ZERO, |since| since.elapsed())
+        locked(&self.run.compiling_since).map_or(Duration::ZERO, |since| since.elapsed())
     }
 
     /// Does `work`, and adds its time to one `part` of the timings.
     pub(crate) fn time<T>(&self, part: fn(&mut Timings) -> &mut Duration, work: impl FnOnce() -> T) -> T {
         let began = Instant::now();
-        let result = work();
-        self.record(|timings| *part(timings) += began.elapsed());
+        let (result, elapsed) = (work(), began.elapsed());
+        self.record(|timings| *part(timings) += elapsed);
         result
     }
 }

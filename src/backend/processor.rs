@@ -2,6 +2,8 @@
 
 use std::{ops::Range, time::Duration};
 
+use rayon::prelude::*;
+
 use crate::{
     Result,
     kernel::{Kernel, Target},
@@ -14,7 +16,7 @@ pub(super) enum Area {
     Rows,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Shape {
     /// Members, rounded up to the processor's granule.
     pub width: usize,
@@ -51,6 +53,9 @@ pub(super) fn members_in_a_part(values: usize) -> usize {
     PART.div_ceil(values.max(1))
 }
 
+/// Sets the slots of some members, given the first of them and zeros.
+pub(super) type Fill<'a, V> = &'a (dyn Fn(usize, &mut [V]) + Sync);
+
 /// Values travel member by member: the same slots of each of the [`Shape::width`] members.
 pub(super) trait Processor: Send + Sync {
     type Code: Send + Sync;
@@ -64,6 +69,25 @@ pub(super) trait Processor: Send + Sync {
 
     /// Memory full of zeros.
     fn allocate(&self, shape: Shape) -> Result<Self::Memory>;
+
+    /// Takes back memory that has served, which [`Self::allocate`] may hand out again.
+    fn recycle(&self, _: Self::Memory) {}
+
+    /// Frees what [`Self::recycle`] has kept.
+    fn rest(&self) {}
+
+    /// Writes the first `slots` reals of the state of all `width` members, on all cores.
+    fn fill_reals(
+        &self,
+        memory: &mut Self::Memory,
+        width: usize,
+        slots: usize,
+        fill: Fill<'_, f64>,
+    ) -> Result<()> {
+        let (mut reals, part) = (vec![0.0; slots * width], members_in_a_part(slots));
+        reals.par_chunks_mut(part * slots).enumerate().for_each(|(index, reals)| fill(index * part, reals));
+        self.write_reals(memory, Area::State, 0, &reals)
+    }
 
     fn write_reals(
         &self,
@@ -84,6 +108,12 @@ pub(super) trait Processor: Send + Sync {
     fn read_reals(&self, memory: &Self::Memory, area: Area, slots: Range<usize>) -> Result<Vec<f64>>;
 
     fn read_counts(&self, memory: &Self::Memory, area: Area, slots: Range<usize>) -> Result<Vec<u32>>;
+
+    /// Every bit of the memory, in the processor's own order.
+    fn dump(&self, memory: &Self::Memory) -> Result<Vec<u8>>;
+
+    /// Takes the [`Self::dump`] of a memory of the same shape.
+    fn restore(&self, memory: &mut Self::Memory, dump: &[u8]) -> Result<()>;
 
     /// Runs the code for at most `budget` steps and waits for it. Returns the time by the device's
     /// own clock, if it has one.

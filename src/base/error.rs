@@ -34,13 +34,21 @@ struct Details {
     help: Option<String>,
     span: Option<Span>,
     excerpt: Option<String>,
+    is_device_fault: bool,
 }
 
 impl Error {
     /// An error of the caller's own, for a callback that wants a run to end.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         let message = message.into();
-        Self(Box::new(Details { kind, message, help: None, span: None, excerpt: None }))
+        Self(Box::new(Details {
+            kind,
+            message,
+            help: None,
+            span: None,
+            excerpt: None,
+            is_device_fault: false,
+        }))
     }
 
     /// What kind of thing went wrong.
@@ -59,6 +67,17 @@ impl Error {
 
     pub(crate) fn run(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Run, message)
+    }
+
+    /// A failure of one device or its driver, which another device need not share.
+    pub(crate) fn device(message: impl Into<String>) -> Self {
+        let mut error = Self::run(message);
+        error.0.is_device_fault = true;
+        error
+    }
+
+    pub(crate) fn is_device_fault(&self) -> bool {
+        self.0.is_device_fault
     }
 
     pub(crate) fn interrupted() -> Self {

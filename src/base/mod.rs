@@ -5,6 +5,7 @@ mod named;
 
 pub(crate) mod error;
 pub(crate) mod limits;
+pub(crate) mod memory;
 pub(crate) mod numeric;
 pub(crate) mod precision;
 pub(crate) mod text;

@@ -36,3 +36,16 @@ fn own_pool() -> Arc<ThreadPool> {
     std::mem::forget(kept.replace((std::process::id(), pool.clone())));
     pool
 }
+
+/// The lock on data that stay sound if a thread panics while it holds them.
+pub(crate) fn locked<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Consecutive pieces of these lengths for threads to fill. Past the end they are short or empty.
+pub(crate) fn pieces<T>(
+    mut all: &mut [T],
+    lengths: impl Iterator<Item = usize>,
+) -> impl Iterator<Item = &mut [T]> {
+    lengths.map(move |length| all.split_off_mut(..length.min(all.len())).unwrap_or_default())
+}

@@ -84,7 +84,7 @@ pub(super) struct DeviceArgs {
     /// What computes the steps
     #[arg(long, value_name = "B", default_value = "auto", ignore_case = true, value_parser = one_of!(Backend, Backend::ALL))]
     pub backend: Backend,
-    /// Part of an adapter's name, its API (vulkan, gl, metal, dx12), or its number as in '#1'
+    /// Part of an adapter's name, its API (vulkan, gl, metal, dx12), or numbers as in '#1' or '#0,#2'
     #[arg(long, value_name = "NAME")]
     pub adapter: Option<String>,
 }
@@ -179,9 +179,9 @@ pub(super) struct FamilyArgs {
 pub(super) struct Validate {
     #[command(flatten)]
     pub device: DeviceArgs,
-    /// The number format of the kernels
-    #[arg(long, value_name = "P", default_value = "f64", ignore_case = true, value_parser = one_of!(Precision, Precision::ALL))]
-    pub precision: Precision,
+    /// The number format of the kernels; by default the best that the GPU has
+    #[arg(long, value_name = "P", ignore_case = true, value_parser = one_of!(Precision, Precision::ALL))]
+    pub precision: Option<Precision>,
     #[command(flatten)]
     pub families: FamilyArgs,
     /// Also print each cell of the long tables that the papers do not print

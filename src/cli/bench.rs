@@ -38,6 +38,8 @@ const LONG_ENOUGH: Duration = Duration::from_millis(200);
 #[derive(Serialize)]
 struct Measurement {
     device: String,
+    /// Its number in `inphase devices`.
+    adapter: Option<usize>,
     backend: Backend,
     software: bool,
     precision: Precision,
@@ -141,6 +143,7 @@ fn series(
         let rate = f64::from(members) * f64::from(steps(method)) / seconds;
         found.push(Measurement {
             device: summary.device.clone(),
+            adapter: device.map(|(number, _)| number),
             backend: summary.backend,
             software: device.is_none_or(|(_, adapter)| adapter.is_software()),
             precision,
@@ -217,12 +220,20 @@ pub(super) fn bench(args: &Bench) -> Result<Exit> {
         all.extend(series(device, precision, method, sizes)?);
     }
     drop(bar);
+    let untested = match args.device.backend {
+        Backend::Cpu => vec!["any GPU, since the `cpu` back end was asked for".to_owned()],
+        _ => crate::validate::untested(|card, tested| {
+            let is_card = |device: Device| device.is_some_and(|(_, adapter)| std::ptr::eq(adapter, card));
+            cases.iter().any(|&(device, precision, _)| is_card(device) && precision == tested)
+        }),
+    };
     if args.json {
         print_json(
-            &serde_json::json!({ "format_version": 1, "version": env!("CARGO_PKG_VERSION"), "measurements": all }),
+            &serde_json::json!({ "format_version": 1, "version": env!("CARGO_PKG_VERSION"), "measurements": all, "untested": untested }),
         )?;
     } else {
-        print(&all.chunk_by(|a, b| a.device == b.device).map(table).collect::<String>())?;
+        print(&all.chunk_by(|a, b| a.adapter == b.adapter).map(table).collect::<String>())?;
+        untested.iter().try_for_each(|what| print(&format!("not tested: {what}\n")))?;
         for (members, time) in PUBLISHED.iter().filter(|_| args.lorenz) {
             print(&format!(
                 "published for DiffEqGPU.jl on a V100, in f32: {members} members in {time} ms of kernel time\n"
@@ -297,7 +308,7 @@ fn figure(all: &[Measurement]) -> Figure {
         }
     };
     let rows: Vec<Vec<_>> = all
-        .chunk_by(|a, b| a.device == b.device)
+        .chunk_by(|a, b| a.adapter == b.adapter)
         .map(|device| device.chunk_by(|a, b| a.precision == b.precision).map(panel).collect())
         .collect();
     let used =

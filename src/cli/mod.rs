@@ -17,7 +17,11 @@ use self::{
     args::{Cli, Command},
     terminal::{print, say},
 };
-use crate::{Adapter, ErrorKind, Result, backend::cpu_description, base::text::aligned};
+use crate::{
+    Adapter, ErrorKind, Precision, Result,
+    backend::{allotment_notes, cpu_description},
+    base::text::aligned,
+};
 
 #[derive(Debug, Clone, Copy)]
 enum Exit {
@@ -82,6 +86,15 @@ fn devices() -> Result<Exit> {
         row(["reference", "", "CPU", "", "", "f64", ""]),
     ];
     print(&aligned([header].into_iter().chain(listed).chain(others), &[0, 1, 2, 3, 4, 5, 6]))?;
+    let faults = adapters.iter().flat_map(|adapter| {
+        Precision::ALL
+            .iter()
+            .filter(|&&precision| adapter.offers(precision))
+            .filter_map(|&precision| adapter.check(precision).err())
+    });
+    let mut notes: Vec<_> = faults.map(|fault| fault.message().to_owned()).chain(allotment_notes()).collect();
+    notes.dedup();
+    notes.iter().for_each(|note| say(format_args!("warning: {note}")));
     if adapters.is_empty() {
         say(format_args!("No GPU adapter was found; to get one, {}.", crate::backend::GET_AN_ADAPTER));
     }

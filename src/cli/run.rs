@@ -54,11 +54,15 @@ pub(super) fn run(args: &Run) -> Result<Exit> {
     let mut sketch = (!args.plot.is_empty()).then(|| Sketch::new(&study, runner.range()?)).transpose()?;
     let files = sketch.iter().flat_map(|sketch| args.plot.iter().map(|path| sketch.file(path)));
     let files = files.collect::<Result<Vec<_>>>()?;
-    let mut show = |table: &Table| sketch.iter_mut().for_each(|sketch| sketch.add(table));
+    let mut shown = false;
+    let mut show = |table: &Table| {
+        shown = true;
+        sketch.iter_mut().for_each(|sketch| sketch.add(table));
+    };
 
     let mut preview = Preview::default();
     let summary = match &args.output {
-        Some(path) => runner.write_and_show(path, &mut show),
+        Some(path) => runner.write_and_show(path, &mut show, is_plot_due(args, path)),
         None if io::stdout().is_terminal() => runner.stream(|table| {
             show(&table);
             preview.add(&table);
@@ -80,11 +84,21 @@ pub(super) fn run(args: &Run) -> Result<Exit> {
     };
     print(&preview.text(&study))?;
     say(&summary);
-    if let Some(sketch) = &mut sketch {
+    // A run that was done already has shown nothing, and its pictures are there.
+    if let Some(sketch) = sketch.as_mut().filter(|_| shown || summary.members() == 0) {
         sketch.conclude(&summary);
         files.iter().try_for_each(|file| sketch.save(file, &summary))?;
     }
     Ok(if summary.failures() > 0 { Exit::MembersFailed } else { Exit::Success })
+}
+
+/// Whether a picture is wanted that is missing, or may be out of date.
+fn is_plot_due(args: &Run, output: &Path) -> bool {
+    let modified = |path: &Path| path.metadata().and_then(|file| file.modified()).ok();
+    let is_restyled = args.study.set.iter().any(|assignment| assignment.trim_start().starts_with("plot"));
+    args.plot
+        .iter()
+        .any(|plot| is_restyled || modified(plot) < modified(output).max(modified(&args.study.study)))
 }
 
 /// Whether two paths lead to one file, which need not exist yet.

@@ -17,6 +17,10 @@ static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 /// Lets the first Ctrl-C or termination end the run in good order, and the second at once. A
 /// driver that is compiling cannot be stopped, so the first waits only so long.
 pub(super) fn catch_interrupts() {
+    // `nohup` starts a program with hang-ups ignored, and they must stay so.
+    #[cfg(unix)]
+    // SAFETY: ignoring a signal installs no code.
+    let under_nohup = unsafe { libc::signal(libc::SIGHUP, libc::SIG_IGN) } == libc::SIG_IGN;
     let _ = ctrlc::set_handler(|| {
         if INTERRUPTED.swap(true, Relaxed) {
             std::process::exit(1);
@@ -27,6 +31,11 @@ pub(super) fn catch_interrupts() {
             std::process::exit(1);
         });
     });
+    #[cfg(unix)]
+    if under_nohup {
+        // SAFETY: as above.
+        unsafe { libc::signal(libc::SIGHUP, libc::SIG_IGN) };
+    }
 }
 
 pub(super) fn check_interrupt() -> Result<()> {

@@ -19,7 +19,8 @@ pub(super) fn validate(args: &Validate) -> Result<Exit> {
         .family
         .iter()
         .copied()
-        .fold(Validator::new().backend(args.device.backend).precision(args.precision), Validator::family);
+        .fold(Validator::new().backend(args.device.backend), Validator::family);
+    let validator = args.precision.into_iter().fold(validator, Validator::precision);
     let validator = args.device.adapter.iter().fold(validator, Validator::adapter);
     let validation = {
         let bar = Bar::new("cells");
@@ -82,7 +83,8 @@ fn table(cells: &[Cell], all: bool) -> String {
 }
 
 fn summary(validation: &Validation) -> String {
-    let Validation { backend, device, precision, cells, .. } = validation;
+    let Validation { backend, device, precision, cells, untested, .. } = validation;
+    let untested: String = untested.iter().map(|what| format!("not tested: {what}\n")).collect();
     let beyond = format!("are beyond the reach of {precision}, so they confirm nothing");
     let lines = [
         (Verdict::Match, "agree with the print"),
@@ -100,7 +102,7 @@ fn summary(validation: &Validation) -> String {
         .collect();
     let on_device = cells.iter().filter(|cell| cell.on_device).count();
     format!(
-        "device: {device} ({backend} back end, {precision}), which ran {on_device} of the {} cells\n{counts}",
+        "device: {device} ({backend} back end, {precision}), which ran {on_device} of the {} cells\n{untested}{counts}",
         cells.len()
     )
 }

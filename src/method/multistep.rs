@@ -112,11 +112,16 @@ impl Kind {
     }
 }
 
-/// ν / sin ν as a power series in s, whose terms are all positive.
+/// ν / sin ν as a power series in s, whose terms are all positive. `s` is diagonal, with ones just below.
 fn nu_over_sine(s: &Matrix3<f64>) -> Matrix3<f64> {
     let (mut term, mut sum) = (Matrix3::<f64>::identity(), Matrix3::identity());
     for n in 1..10_000 {
-        term = term * s * (f64::from(2 * n) / f64::from(2 * n + 1));
+        let ratio = f64::from(2 * n) / f64::from(2 * n + 1);
+        // The product with `s`, without the terms that are zero.
+        for (i, j) in [(0, 0), (1, 0), (1, 1), (2, 0), (2, 1), (2, 2)] {
+            let below = if j < i { term[(i, j + 1)] } else { 0.0 };
+            term[(i, j)] = (term[(i, j)] * s[(j, j)] + below) * ratio;
+        }
         sum += term;
         if n >= 3 && term[(2, 0)] <= f64::EPSILON / 4.0 * sum[(2, 0)] {
             break;

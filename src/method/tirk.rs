@@ -17,6 +17,8 @@ use crate::base::numeric::{
 const NODE_NAMES: [&str; 3] = ["gauss", "radau", "lobatto"];
 const PANELS: usize = 8;
 const TERMS: usize = 24;
+/// A term of Q that is far below the rounding of any entry.
+const NEGLIGIBLE: f64 = 1e-21;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Tirk {
@@ -59,8 +61,10 @@ impl Tirk {
     /// The tableau for 0 ≤ ν < [`Self::pole`]. For even s its rows do not sum to the nodes.
     pub(crate) fn tableau(self, nu: f64) -> Tableau {
         let table = self.table();
-        let mut entries: Vec<_> = table.classical.iter().copied().map(narrow).collect();
-        if nu != 0.0 {
+        let classical = table.classical.iter().copied().map(narrow);
+        let entries: Vec<_> = if nu == 0.0 {
+            classical.collect()
+        } else {
             let Wide { 0: pole, 1: pole_rest } = table.pole;
             let place = PANELS as f64 * (nu / pole).powi(2);
             let panel = (place as usize).min(PANELS - 1);
@@ -68,13 +72,13 @@ impl Tirk {
                 .get_or_init(|| table.fit(panel))
                 .values(2.0 * (place - panel as f64) - 1.0);
             let singular = nu * nu / (((pole - nu) + pole_rest) * (pole + nu));
-            entries.iter_mut().zip(smooth).for_each(|(entry, smooth)| *entry += smooth * singular);
-        }
+            smooth.into_iter().zip(classical).map(|(smooth, entry)| entry + smooth * singular).collect()
+        };
         let s = self.stages;
-        let b = entries.split_off(s * s);
+
         Tableau {
-            a: DMatrix::from_row_slice(s, s, &entries),
-            b,
+            a: DMatrix::from_row_slice(s, s, &entries[..s * s]),
+            b: entries[s * s..].to_vec(),
             c: table.nodes.iter().copied().map(narrow).collect(),
             embedded: Vec::new(),
             rounding: 0.0,
@@ -108,6 +112,7 @@ impl Table {
                 .map(|(&entry, &at_zero)| (entry - at_zero) * (Wide::ONE - share) / share)
                 .collect()
         })
+        .shortened(NEGLIGIBLE)
     }
 }
 

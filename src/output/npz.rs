@@ -1,6 +1,6 @@
 //! Results as a `.npz` archive. It is written one array at a time, from batches that may be on disk.
 
-use std::io::{self, BufWriter, Seek, Write};
+use std::io::{self, Seek, Write};
 
 use zip::{CompressionMethod, ZipWriter, write::SimpleFileOptions};
 
@@ -9,6 +9,9 @@ use super::{
     arrays::{Array, arrays, provenance},
 };
 use crate::{Study, Summary, study::columns::Content};
+
+/// Entries that are written at a time.
+const CHUNK: usize = 1 << 15;
 
 pub(super) fn write(
     study: &Study,
@@ -42,17 +45,27 @@ fn write_entries(
             None => (if array.is_integer() { "<i8" } else { "<f8" }.to_owned(), 8),
         };
         begin(zip, &array.name, &dtype, &shape, size)?;
-        let mut out = BufWriter::with_capacity(1 << 18, &mut *zip);
-        batches.each(Some(array.column), &mut |table| {
-            (0..table.len()).flat_map(|member| array.entries(table, member, width)).try_for_each(|value| {
-                match &words {
-                    Some(words) => out.write_all(&words[value as usize]),
-                    None if array.is_integer() => out.write_all(&(value as i64).to_le_bytes()),
-                    None => out.write_all(&value.to_le_bytes()),
-                }
+        let (mut padded, mut bytes) = (Vec::new(), Vec::new());
+        let mut write = |values: &[f64]| {
+            values.chunks(CHUNK).try_for_each(|values| {
+                bytes.resize(values.len() * size, 0);
+                encode(values, words.as_deref(), array.is_integer(), &mut bytes);
+                zip.write_all(&bytes)
             })
+        };
+        batches.each(Some(array.column), &mut |table| {
+            if !array.by_time {
+                return write(&table.at_end[array.column]);
+            }
+            for member in 0..table.len() {
+                padded.extend(array.entries(table, member, width));
+                if padded.len() >= CHUNK || member + 1 == table.len() {
+                    write(&padded)?;
+                    padded.clear();
+                }
+            }
+            Ok(())
         })?;
-        out.flush()?;
     }
     let ((name, version), texts) = provenance(study, summary);
     begin(zip, name, "<i8", &[], 8)?;
@@ -63,6 +76,18 @@ fn write_entries(
         zip.write_all(&utf32(&text, length))?;
     }
     Ok(())
+}
+
+/// Sets the `bytes` of some values, which are places among the `words` if there are any.
+fn encode(values: &[f64], words: Option<&[Vec<u8>]>, are_integers: bool, bytes: &mut [u8]) {
+    if let Some(words) = words {
+        let entries = bytes.chunks_exact_mut(words[0].len()).zip(values);
+        entries.for_each(|(entry, &value)| entry.copy_from_slice(&words[value as usize]));
+        return;
+    }
+    for (entry, &value) in bytes.as_chunks_mut().0.iter_mut().zip(values) {
+        *entry = if are_integers { (value as i64).to_le_bytes() } else { value.to_le_bytes() };
+    }
 }
 
 /// The labels of a text array, at the length of the longest that occurs.

@@ -2,8 +2,17 @@
 
 use std::{ops::Range, sync::Arc};
 
+use rayon::prelude::*;
+
 use super::Status;
-use crate::{Error, Result, base::limits, method::control::Settings};
+use crate::{
+    Error, Result,
+    base::{
+        limits,
+        threads::{pieces, with_pool},
+    },
+    method::control::Settings,
+};
 
 /// The same number of values for each member, member by member.
 #[derive(Debug, Clone, Default)]
@@ -183,6 +192,38 @@ impl Batch {
             own.values.extend(other.values);
         }
     }
+
+    /// Fills this empty batch with `count` members on all cores. `make` gives the batch for at most
+    /// `size` of them, and something more that is handed back in order.
+    pub(crate) fn fill_in_parts<T: Send>(
+        &mut self,
+        (count, size): (usize, usize),
+        make: impl Fn(Range<usize>) -> Result<(Self, T)> + Sync,
+    ) -> Result<Vec<T>> {
+        let Self { runs, parameters, initial, accumulators, floors } = self;
+        with_pool(|| {
+            runs.par_extend(rayon::iter::repeat_n(Run::default(), count));
+            let mut rows = [parameters, initial, accumulators, floors].map(|rows| {
+                rows.values = vec![0.0; rows.width * count];
+                pieces(&mut rows.values, std::iter::repeat(rows.width * size))
+            });
+            let places = runs.chunks_mut(size).map(|runs| (runs, rows.each_mut().map(Iterator::next)));
+            let places = places.collect::<Vec<_>>().into_par_iter().enumerate();
+            places
+                .map(|(index, (runs, rows))| {
+                    let (mut part, more) = make(index * size..index * size + runs.len())?;
+                    runs.swap_with_slice(&mut part.runs);
+                    let made = [part.parameters, part.initial, part.accumulators, part.floors];
+                    rows.into_iter()
+                        .flatten()
+                        .zip(made)
+                        .for_each(|(own, made)| own.copy_from_slice(&made.values));
+                    Ok(more)
+                })
+                .collect()
+        })
+    }
+
     /// A member's [`Settings`], in the order in which they are read.
     pub(crate) fn setting_values(&self, member: usize) -> impl Iterator<Item = f64> {
         let Run { band: [_, frequency], max_step, tolerance, decay, .. } = self.runs[member];

@@ -35,6 +35,8 @@ pub struct Summary {
     /// What `auto` chose, and why.
     pub(crate) choice: Option<String>,
     pub(crate) check: Option<Verdict>,
+    /// The hardware GPUs that shared the work.
+    pub(crate) cards: usize,
 }
 
 /// The members of one method and one step or tolerance. Errors are the worst among those that did not fail.
@@ -101,6 +103,7 @@ impl Summary {
             examples,
             choice: None,
             check: None,
+            cards: 0,
         }
     }
 
@@ -298,7 +301,8 @@ impl fmt::Display for Summary {
         if self.comparisons.len() > 1 {
             writeln!(f, "{}", self.comparison_table())?;
         }
-        writeln!(f, "device:  {} ({} back end, {})", self.device, self.backend, self.precision)?;
+        let cards = if self.cards > 1 { format!(", {} cards", self.cards) } else { String::new() };
+        writeln!(f, "device:  {} ({} back end, {}{cards})", self.device, self.backend, self.precision)?;
         let counts: Vec<_> =
             self.statuses.iter().map(|(status, count)| format!("{count} {status}")).collect();
         writeln!(

@@ -5,12 +5,15 @@
 //! batch, all in little-endian words of 8 bytes: the numbers of members and of rows; each member's
 //! last row, if several are saved; for each column its values at the members' ends and, if it has
 //! them, in all rows; and an XXH3 hash of the record. A record that a crash has torn fails its
-//! hash and is computed again, so nothing need be synced.
+//! hash and is computed again, so nothing need be synced. Batches that are under way leave
+//! [`Snapshots`] in a folder beside it.
 
 use std::{
     fs::{self, File, TryLockError},
     io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write},
     path::{Path, PathBuf},
+    sync::Arc,
+    time::Duration,
 };
 
 use serde::{Deserialize, Serialize};
@@ -19,10 +22,14 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 use super::Job;
 use crate::{
     Backend, Error, Result, Study, Table,
+    backend::{Fleet, Snapshots},
     output::{Batches, with_suffix},
 };
 
 const FORMAT_VERSION: u32 = 1;
+const SNAPSHOT_INTERVAL: Duration = Duration::from_secs(60);
+/// Spaces at the end of the first line, which leave room for the names of further devices.
+const PADDING: usize = 256;
 
 /// Everything on which the bits of the results depend.
 #[derive(Serialize, Deserialize)]
@@ -47,7 +54,8 @@ impl Identity {
         }
     }
 
-    fn difference(&self, stored: &Self) -> Option<String> {
+    /// What forbids going on from the `stored` run. Another device changes only the last digits.
+    fn difference(&self, stored: &Self, keeps_backend: bool) -> Option<String> {
         let differs = |what: &str, stored: &str, own: &str| {
             (stored != own).then(|| format!("another {what}: {stored}, not {own}"))
         };
@@ -56,17 +64,17 @@ impl Identity {
             .then(|| "a later release of inphase".to_owned())
             .or_else(|| differs("precision", &stored.precision, &self.precision))
             .or_else(|| (stored.study != self.study).then(|| "another study".to_owned()))
-            .or_else(|| differs("back end", &stored.backend, &self.backend))
-            .or_else(|| differs("device", &stored.device, &self.device))
+            .or_else(|| differs("back end", &stored.backend, &self.backend).filter(|_| keeps_backend))
             .or_else(|| differs("range of members", &range(stored), &range(self)))
     }
 }
 
-/// The back end of the unfinished run that was writing `result`, if there is one.
-pub(super) fn backend_of(result: &Path) -> Option<Backend> {
+/// The back end and the last device of the unfinished run that was writing `result`, if there is one.
+pub(super) fn device_of(result: &Path) -> Option<(Backend, String)> {
     let (file, mut header) = (File::open(with_suffix(result, ".checkpoint")).ok()?, Vec::new());
     BufReader::new(file.take(1 << 16)).read_until(b'\n', &mut header).ok()?;
-    serde_json::from_slice::<Identity>(&header).ok()?.backend.parse().ok()
+    let Identity { backend, device, .. } = serde_json::from_slice(&header).ok()?;
+    Some((backend.parse().ok()?, device.rsplit(" and ").next()?.to_owned()))
 }
 
 #[derive(Clone, Copy)]
@@ -84,15 +92,20 @@ pub(super) struct Checkpoint {
     study: Study,
     records: Vec<Record>,
     most_rows: usize,
+    /// What the first line says, and its length.
+    header: (Identity, usize),
+    fleet: Arc<Fleet>,
+    snapshots: Snapshots,
 }
 
 impl Checkpoint {
     /// Opens the checkpoint for a result. When resuming, it hands `replay` the batches that are
-    /// there and takes them off the job.
+    /// there and takes them off the job. It refuses another back end's if the user `named_backend`.
     pub(super) fn open(
         result: &Path,
         job: &mut Job,
         resume: bool,
+        named_backend: bool,
         replay: &mut dyn FnMut(&Table),
     ) -> Result<Self> {
         let path = with_suffix(result, ".checkpoint");
@@ -110,17 +123,38 @@ impl Checkpoint {
         }
         let (identity, mut header) = (Identity::of(job), Vec::new());
         BufReader::new((&file).take(1 << 16)).read_until(b'\n', &mut header).map_err(failed)?;
-        let mut checkpoint =
-            Self { path: path.clone(), file, study: job.study.clone(), records: Vec::new(), most_rows: 0 };
+        let snapshots = Snapshots::new(with_suffix(result, ".snapshots"), SNAPSHOT_INTERVAL);
+        job.snapshots = Some(snapshots.clone());
+        let mut checkpoint = Self {
+            path: path.clone(),
+            file,
+            study: job.study.clone(),
+            records: Vec::new(),
+            most_rows: 0,
+            header: (Identity::of(job), header.len()),
+            fleet: job.engine.clone(),
+            snapshots,
+        };
         if resume && header.ends_with(b"\n") {
             let help = "run as before to go on from it, or without --resume to start again";
-            let stored = serde_json::from_slice(&header)
+            let stored: Identity = serde_json::from_slice(&header)
                 .map_err(|_| Error::input(format!("{} is not a checkpoint", path.display())).help(help))?;
-            if let Some(difference) = identity.difference(&stored) {
+            if let Some(difference) = identity.difference(&stored, named_backend) {
+                let help = if difference.contains("back end") {
+                    "without --backend it goes on with what this machine has"
+                } else {
+                    help
+                };
                 return Err(Error::input(format!("{} is from {difference}", path.display())).help(help));
             }
             checkpoint.recover(header.len() as u64, job, replay).map_err(failed)?;
-            job.summary.notes.push(format!("resuming after {} members", job.summary.members()));
+            let midway =
+                if checkpoint.snapshots.is_empty() { "" } else { ", with the next ones part of their way" };
+            job.summary.notes.push(format!("resuming after {} members{midway}", job.summary.members()));
+            if checkpoint.holds_work() {
+                job.engine.follow(&stored.device);
+            }
+            checkpoint.header.0.device = stored.device;
             return Ok(checkpoint);
         }
         if resume || !header.is_empty() {
@@ -131,7 +165,9 @@ impl Checkpoint {
             };
             job.summary.notes.push(note.to_owned());
         }
-        let line = serde_json::to_string(&identity).unwrap_or_default() + "\n";
+        checkpoint.snapshots.remove_before(u64::MAX);
+        let line = serde_json::to_string(&identity).unwrap_or_default() + &" ".repeat(PADDING) + "\n";
+        checkpoint.header.1 = line.len();
         let started = checkpoint
             .file
             .set_len(0)
@@ -139,6 +175,28 @@ impl Checkpoint {
             .and_then(|()| checkpoint.file.write_all(line.as_bytes()));
         started.inspect_err(|_| drop(fs::remove_file(&path))).map_err(failed)?;
         Ok(checkpoint)
+    }
+
+    fn holds_work(&self) -> bool {
+        !self.records.is_empty() || !self.snapshots.is_empty()
+    }
+
+    /// Adds to the first line any device that has joined the run.
+    fn note_devices(&mut self) -> io::Result<()> {
+        let ((identity, length), devices) = (&mut self.header, self.fleet.devices());
+        if identity.device == devices {
+            return Ok(());
+        }
+        identity.device = devices;
+        if self.fleet.has_fallen_back() {
+            identity.backend = Backend::Cpu.to_string();
+        }
+        let mut line = serde_json::to_vec(identity)?;
+        if line.len() < *length {
+            line.resize(*length - 1, b' ');
+            self.file.rewind().and_then(|()| self.file.write_all(&line))?;
+        }
+        Ok(())
     }
 
     /// The words of a record before each column, and before its hash.
@@ -184,7 +242,7 @@ impl Checkpoint {
             }
             let table = self.table(record, None)?;
             self.note(record, &table);
-            job.summary.add(&table, std::time::Duration::ZERO);
+            job.summary.add(&table, Duration::ZERO);
             replay(&table);
             job.members.start += record.members;
             offset += 8 * count;
@@ -199,6 +257,7 @@ impl Checkpoint {
 
     pub(super) fn append(&mut self, table: &Table) -> Result<()> {
         let mut append = || {
+            self.note_devices()?;
             let (members, rows) = (table.len() as u64, table.row_ends.last().copied().unwrap_or(0));
             let record = Record {
                 offset: self.file.seek(SeekFrom::End(0))? + 16,
@@ -222,6 +281,7 @@ impl Checkpoint {
         };
         let record = append().map_err(|cause| Error::unwritable(&self.path, cause))?;
         self.note(record, table);
+        self.snapshots.remove_before(table.members.end);
         Ok(())
     }
 
@@ -241,14 +301,16 @@ impl Checkpoint {
 
     /// Removes the file after a run that finished, or that left nothing to go on from.
     pub(super) fn close<T>(self, outcome: Result<T>) -> Result<T> {
-        if outcome.is_ok() || self.records.is_empty() {
+        if outcome.is_ok() || !self.holds_work() {
+            self.snapshots.remove_before(u64::MAX);
             let _ = fs::remove_file(&self.path);
             return outcome;
         }
         let members: u64 = self.records.iter().map(|record| record.members).sum();
+        let midway = if self.snapshots.is_empty() { "" } else { " and part of the way of the next" };
         outcome.map_err(|error| {
             error.help(format!(
-                "{} holds the first {members} members; the same command with --resume goes on from there",
+                "{} holds the first {members} members{midway}; the same command with --resume goes on from there",
                 self.path.display()
             ))
         })

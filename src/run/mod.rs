@@ -8,6 +8,8 @@ mod edge;
 mod job;
 mod ladder;
 mod pilot;
+mod pipeline;
+mod receipt;
 mod refine;
 mod solver;
 mod stiffness;
@@ -51,6 +53,8 @@ pub struct Runner<'a> {
     study: Study,
     backend: Backend,
     adapter: Option<String>,
+    /// The adapter of the run that is resumed.
+    earlier_adapter: Option<String>,
     part: Part,
     pub(crate) resume: bool,
     pub(crate) watcher: Watcher<'a>,
@@ -80,6 +84,7 @@ impl Study {
             study: self.clone(),
             backend: Backend::Auto,
             adapter: None,
+            earlier_adapter: None,
             part: Part::Shard(0, 1),
             resume: false,
             watcher: Box::new(|_| Ok(())),
@@ -94,7 +99,8 @@ impl<'a> Runner<'a> {
     }
 
     /// The adapter, by part of its name, by its API (`vulkan`, `gl`, `metal`, `dx12`), or as `#2`
-    /// by its place in [`Adapter::all`](crate::Adapter::all).
+    /// by its place in [`Adapter::all`](crate::Adapter::all). All cards of one model that fit share
+    /// the work, and so do those in a list such as `#0,#2`.
     pub fn adapter(self, adapter: impl Into<String>) -> Self {
         Self { adapter: Some(adapter.into()), ..self }
     }
@@ -109,7 +115,8 @@ impl<'a> Runner<'a> {
         Self { part: Part::Members(members), ..self }
     }
 
-    /// Lets [`write`](Self::write) go on from the checkpoint that an unfinished run left.
+    /// Lets [`write`](Self::write) go on from the checkpoint that an unfinished run left, and
+    /// leave alone a file that the same run has finished.
     pub fn resume(self, resume: bool) -> Self {
         Self { resume, ..self }
     }
@@ -147,16 +154,18 @@ impl<'a> Runner<'a> {
         let (precision, problems): (_, Vec<_>) =
             (study.precision(), choices.iter().map(|choice| choice.first.clone()).collect());
         check_constants(&study, precision)?;
-        let Chosen { engine, backend, device, notes } = backend::choose(&Workload {
+        let Chosen { engine, backend, notes } = backend::choose(&Workload {
             backend: self.backend,
             adapter: self.adapter.as_deref(),
+            earlier_adapter: self.earlier_adapter.as_deref(),
             precision,
             problems: &problems,
             members: study.ensemble().len(),
             steps: study.steps_a_member()?,
         })?;
-        let summary = Summary::new(backend, device, precision, [&study.contents.notes[..], &notes].concat());
-        let job = Job { study, engine, choices, members, summary, began };
+        let summary =
+            Summary::new(backend, engine.devices(), precision, [&study.contents.notes[..], &notes].concat());
+        let job = Job { study, engine, choices, members, summary, began, snapshots: None };
         job.study.check(|method| job.backend_limits(method))?;
         Ok(job)
     }

@@ -7,7 +7,11 @@ use std::{
     time::Instant,
 };
 
-use super::checkpoint::{self, Checkpoint};
+use super::{
+    Progress,
+    checkpoint::{self, Checkpoint},
+    receipt,
+};
 use crate::{
     Backend, Error, Result, Runner, Summary, Table,
     output::{Destination, Format, csv},
@@ -21,15 +25,35 @@ impl Runner<'_> {
     /// # Errors
     /// As [`run`](Self::run), or if the file cannot be written, or the checkpoint is another run's.
     pub fn write(self, path: impl AsRef<Path>) -> Result<Summary> {
-        self.write_and_show(path.as_ref(), &mut |_| ())
+        self.write_and_show(path.as_ref(), &mut |_| (), false)
     }
 
-    /// As [`write`](Self::write), and `show` sees every batch, resumed ones too.
-    pub(crate) fn write_and_show(mut self, path: &Path, show: &mut dyn FnMut(&Table)) -> Result<Summary> {
+    /// As [`write`](Self::write), and `show` sees every batch, resumed ones too. If it
+    /// `must_see` them, even a finished run is done again.
+    pub(crate) fn write_and_show(
+        mut self,
+        path: &Path,
+        show: &mut dyn FnMut(&Table),
+        must_see: bool,
+    ) -> Result<Summary> {
         let (began, destination) = (Instant::now(), Destination::new(path)?);
-        if self.resume && self.backend == Backend::Auto && self.adapter.is_none() {
+        let (members, named_backend) =
+            (self.range()?, self.backend != Backend::Auto || self.adapter.is_some());
+        match self.resume.then(|| checkpoint::device_of(&destination.path)) {
             // What `auto` would take now need not be what it took then.
-            self.backend = checkpoint::backend_of(&destination.path).unwrap_or_default();
+            Some(Some((Backend::Gpu, adapter))) => self.earlier_adapter = Some(adapter),
+            Some(Some((backend, _))) if !named_backend => self.backend = backend,
+            Some(None) if !must_see => {
+                let finished = receipt::finished(&destination.path, &self.study, members.clone());
+                if let Some(summary) =
+                    finished.filter(|then| [Backend::Auto, then.backend].contains(&self.backend))
+                {
+                    let done = members.end - members.start;
+                    return (self.watcher)(Progress { done, total: done, notes: &summary.notes })
+                        .map(|()| summary);
+                }
+            }
+            _ => {}
         }
         let mut job = self.job()?;
         let (study, format) = (job.study.clone(), Format::of(path, &destination, &job.study)?);
@@ -38,13 +62,16 @@ impl Runner<'_> {
                 File::options().write(true).open(path).map_err(|cause| Error::unwritable(path, cause))?;
             return self.write_csv(&mut file, &path.display().to_string(), show);
         }
-        let mut checkpoint = Checkpoint::open(&destination.path, &mut job, self.resume, show)?;
+        let mut checkpoint = Checkpoint::open(&destination.path, &mut job, self.resume, named_backend, show)?;
         let summary = job.run(&mut self.watcher, |table| {
             show(&table);
             checkpoint.append(&table)
         });
         let written = summary.and_then(|summary| {
             destination.write(|file| format.write(&study, &summary, &checkpoint, file))?;
+            if !destination.is_stream {
+                receipt::leave(&destination.path, &study, members, &summary, self.resume);
+            }
             Ok(Summary { total: began.elapsed(), ..summary })
         });
         checkpoint.close(written)

@@ -13,7 +13,7 @@ use crate::{
     base::text::brief,
     method::control::{FLOOR_SHARE, Rules},
     model::Point,
-    problem::{Batch, Rows},
+    problem::{Batch, Rows, Run},
 };
 
 pub(crate) struct Prepared {
@@ -95,4 +95,30 @@ pub(crate) fn prepare(study: &Study, members: Range<u64>, backend_limits: Backen
     let refused = refused.map(|(member, fault)| (members.start + member as u64, fault));
     let first_fault = first_fault.into_iter().chain(refused).min_by_key(|&(member, _)| member);
     Ok(Prepared { members, batch, fault: first_fault, notes: planner.notes })
+}
+
+/// As [`prepare`], on all cores.
+pub(crate) fn prepare_in_parts(
+    study: &Study,
+    members: Range<u64>,
+    backend_limits: BackendLimits,
+) -> Result<Prepared> {
+    /// Values in a part, which then stays in a core's cache.
+    const PART: usize = 1 << 16;
+    let (first, count) = (members.start, (members.end - members.start) as usize);
+    let size = PART.div_ceil(size_of::<Run>() / size_of::<f64>() + study.contents.plan.inputs.len());
+    if count <= 2 * size {
+        return prepare(study, members, backend_limits);
+    }
+    let mut whole = Prepared { members, ..prepare(study, first..first, backend_limits)? };
+    let findings = whole.batch.fill_in_parts((count, size), |part| {
+        let part = prepare(study, first + part.start as u64..first + part.end as u64, backend_limits)?;
+        Ok((part.batch, (part.fault, part.notes)))
+    })?;
+    // The first fault stands, and the first remark of each kind.
+    for (fault, notes) in findings.into_iter().rev() {
+        whole.fault = fault.or(whole.fault);
+        whole.notes.extend(notes);
+    }
+    Ok(whole)
 }

@@ -1,6 +1,7 @@
 //! Recomputing the five papers' tables.
 
 mod cell;
+mod coverage;
 mod dirk;
 mod mirkn;
 mod multistep;
@@ -13,8 +14,11 @@ mod trial;
 mod tsrk;
 
 pub use self::cell::{Cell, Verdict};
+#[cfg(feature = "cli")]
+pub(crate) use self::coverage::untested;
 use self::{
     cell::{Finding, Row},
+    coverage::Subject,
     trial::Rig,
 };
 use crate::{Backend, Error, Family, Precision, Result};
@@ -29,14 +33,14 @@ const PAPERS: [(Family, &str, Check); 5] = [
     (Family::Multistep, include_str!("tables/multistep.csv"), multistep::check),
 ];
 
-/// The choices for recomputing the papers' tables. By default that is all of them, in f64, on a
-/// GPU adapter if there is one and otherwise on the CPU.
+/// The choices for recomputing the papers' tables. By default that is all of them, on the best
+/// GPU adapter in the best precision that it has, or without an adapter on the CPU.
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct Validator {
     backend: Backend,
     adapter: Option<String>,
-    precision: Precision,
+    precision: Option<Precision>,
     families: Vec<Family>,
 }
 
@@ -50,6 +54,8 @@ pub struct Validation {
     pub device: String,
     /// The number format of the kernels.
     pub precision: Precision,
+    /// The GPUs and precisions of this machine that the result says nothing of, in sentences.
+    pub untested: Vec<String>,
     /// In the papers' order.
     pub cells: Vec<Cell>,
 }
@@ -84,7 +90,7 @@ impl Validator {
 
     /// The number format of the kernels.
     pub fn precision(self, precision: Precision) -> Self {
-        Self { precision, ..self }
+        Self { precision: Some(precision), ..self }
     }
 
     /// Limits it to this family's paper, and to others that are named likewise.
@@ -106,10 +112,7 @@ impl Validator {
         if self.families.contains(&Family::Custom) {
             return Err(Error::input("no paper has tables for a user's own methods"));
         }
-        // It is the shaders that most need checking, though one member at a time is faster on the CPU.
-        let has_adapter = || crate::backend::adapters().any(|adapter| adapter.supports(self.precision));
-        let backend =
-            if self.backend == Backend::Auto && has_adapter() { Backend::Gpu } else { self.backend };
+        let subject = Subject::new(self.backend, self.adapter.as_deref(), self.precision)?;
         let chosen =
             PAPERS.iter().filter(|(family, ..)| self.families.is_empty() || self.families.contains(family));
         let with_runs = |&(family, table, check): &(Family, &str, Check)| {
@@ -119,9 +122,9 @@ impl Validator {
         let (total, done) = (papers.iter().map(|(_, rows, _)| rows.len()).sum(), std::cell::Cell::new(0));
         let report = || progress(done.get(), total);
         let rig = Rig {
-            backend,
-            adapter: self.adapter.as_deref(),
-            precision: self.precision,
+            backend: subject.backend,
+            adapter: subject.wanted.as_deref(),
+            precision: subject.precision,
             alter: &|_| (),
             has_run: Default::default(),
             runs: Default::default(),
@@ -143,7 +146,8 @@ impl Validator {
         Ok(Validation {
             backend: summary.backend,
             device: summary.device.clone(),
-            precision: self.precision,
+            precision: subject.precision,
+            untested: subject.untested(),
             cells,
         })
     }

@@ -3,6 +3,8 @@
 mod accuracy;
 mod adapters;
 mod amd;
+#[cfg(all(feature = "cli", target_os = "linux"))]
+mod cards;
 mod combinations;
 #[cfg(feature = "cli")]
 mod command;

@@ -127,3 +127,100 @@ fn a_closed_pipe_ends_the_run_quietly() {
         .ends(0, &[]);
     assert_eq!((ran.out.lines().count(), ran.err.as_str()), (2, ""));
 }
+
+#[test]
+fn a_hang_up_ends_a_run_unless_it_is_under_nohup() {
+    let folder = Folder::new(STUDY);
+    let script = |start: &str| {
+        format!(
+            "set -f; {start} \"$PROGRAM\" '{}' -o a.csv & until [ -s a.csv.checkpoint ]; do sleep 0.01; done; kill -HUP $!; wait $!",
+            LONG.replace(' ', "' '")
+        )
+    };
+    folder.shell(&script("nohup")).ends(0, &["members: 600"]);
+    folder.shell(&script("env --default-signal=HUP")).ends(1, &["interrupted"]);
+}
+
+#[test]
+fn resuming_a_finished_run_computes_nothing_unless_the_file_is_another() {
+    let folder = Folder::new(STUDY);
+    let modified = || fs::metadata(folder.path("a.csv")).unwrap().modified().unwrap();
+    let line = "run study.toml --set w=[1,nan,2] -o a.csv --resume";
+    folder.run(line).ends(3, &["no checkpoint"]);
+    let first = modified();
+    folder.run(line).ends(3, &["already done", "3 (2 ok, 1 bad_input)"]);
+    assert_eq!(modified(), first);
+    folder.run(&format!("{line} --plot a.svg")).ends(3, &["no checkpoint"]);
+    let picture = folder.read("a.svg");
+    folder.run(&format!("{line} --plot a.svg")).ends(3, &["already done"]);
+    assert_eq!(folder.read("a.svg"), picture);
+    for other in ["--set x=2", "--shard 1/2", "--precision f32", "--backend reference"] {
+        folder.run(&format!("{line} {other}")).ends(3, &["no checkpoint"]);
+        folder.run(&format!("{line} --backend cpu")).ends(3, &["no checkpoint"]);
+    }
+    fs::write(folder.path("a.csv"), "something else").unwrap();
+    folder.run(line).ends(3, &["no checkpoint"]);
+}
+
+#[test]
+fn a_run_resumes_on_another_kind_of_processor_and_says_so() {
+    let folder = Folder::new(STUDY);
+    cut_short(&folder, "a.csv", "KILL");
+    let checkpoint = folder.read("a.csv.checkpoint");
+    let at = checkpoint.windows(3).position(|word| word == b"CPU").unwrap();
+    fs::write(folder.path("a.csv.checkpoint"), [&checkpoint[..at], b"XPU", &checkpoint[at + 3..]].concat())
+        .unwrap();
+    folder
+        .run(&format!("{LONG} -o a.csv --resume"))
+        .ends(0, &["resuming after 200", "last digits", "XPU", " and CPU"]);
+}
+
+#[test]
+fn one_long_member_that_is_interrupted_keeps_its_steps() {
+    let (folder, study) =
+        (Folder::new(""), Study::from_toml(&STUDY.replace("steps = 10", "steps = 4e9")).unwrap());
+    // A run of under a second leaves no snapshot.
+    let go = || {
+        let began = std::time::Instant::now();
+        let stop = move |_: inphase::Progress<'_>| match began.elapsed() > Duration::from_millis(2500) {
+            true => Err(Error::new(ErrorKind::Interrupted, "enough")),
+            false => Ok(()),
+        };
+        study
+            .runner()
+            .backend(inphase::Backend::Cpu)
+            .resume(true)
+            .on_progress(stop)
+            .write(folder.path("a.csv"))
+    };
+    assert!(go().unwrap_err().to_string().contains("part of the way"));
+    assert_eq!(fs::read_dir(folder.path("a.csv.snapshots")).unwrap().count(), 1);
+    Study::from_toml(STUDY).unwrap().runner().write(folder.path("a.csv")).unwrap();
+    assert_eq!(folder.files(), ["a.csv", "study.toml"]);
+}
+
+#[test]
+fn a_batch_that_all_cores_prepare_and_assemble_equals_its_small_ranges() {
+    let study = Study::from_toml(
+        r#"
+        model.equations = "x'' = -sqrt(w)*x"
+        parameters = { k = { from = 0, to = 19999, count = 20000 }, w = "sqrt(abs(abs(k - 12000) - 5000) - 1)" }
+        initial = { x = "k", "x'" = 0 }
+        solve = { method = "rk4", end = "0.3 + 0.2*sin(k)", step = 0.1, check = false }
+        output = { save = { every = 2 }, measure = { top = "max(x)" } }
+        "#,
+    )
+    .unwrap();
+    let whole = study.run().unwrap();
+    assert!(whole.summary().failures() == 2 && whole.summary().to_string().contains("in member 7000,"));
+
+    for first in (0..20_000).step_by(800) {
+        let part = study.runner().members(first..first + 800).run().unwrap();
+        assert!(first > 0 || part.summary().notes == whole.summary().notes);
+        for name in ["member", "w", "t", "x", "steps", "top"] {
+            for (member, place) in (first as usize..).zip(0..800) {
+                assert_eq!(bits(whole.saved(name, member).unwrap()), bits(part.saved(name, place).unwrap()));
+            }
+        }
+    }
+}

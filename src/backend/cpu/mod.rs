@@ -114,6 +114,15 @@ impl<T: Lane, S: Source> Processor for Cpu<T, S> {
         Ok(memory.read(area, Kind::Count, slots, T::count))
     }
 
+    fn dump(&self, memory: &Memory<T>) -> Result<Vec<u8>> {
+        Ok(bytemuck::cast_slice(&memory.numbers).to_vec())
+    }
+
+    fn restore(&self, memory: &mut Memory<T>, dump: &[u8]) -> Result<()> {
+        bytemuck::cast_slice_mut(&mut memory.numbers).copy_from_slice(dump);
+        Ok(())
+    }
+
     fn dispatch(&self, code: &Code<T>, memory: &mut Memory<T>, budget: u32) -> Result<Option<Duration>> {
         code.dispatch(memory, budget);
         Ok(None)

@@ -112,6 +112,6 @@ impl Census {
 }
 
 pub(super) fn dropped(what: &str) -> Error {
-    Error::run(format!("the device did not finish its work, so its results were discarded: {what}"))
+    Error::device(format!("the device did not finish its work, so its results were discarded: {what}"))
         .help("a watchdog may have reset it; try again, or use the `cpu` back end")
 }

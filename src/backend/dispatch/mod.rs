@@ -3,12 +3,14 @@
 
 mod census;
 mod rows;
+mod snapshot;
 #[cfg(test)]
 pub(super) mod tests;
 mod transfer;
 
 use std::{
-    sync::{Arc, Mutex, PoisonError},
+    cell::LazyCell,
+    sync::{Arc, Mutex},
     time::Instant,
 };
 
@@ -17,13 +19,16 @@ use rustc_hash::FxHashMap;
 use self::{
     census::{Census, dropped},
     rows::RowExchange,
+    snapshot::Stage,
 };
 use super::{
     Engine, Monitor, Sizing,
+    probe::Trust,
     processor::{Processor, Shape},
 };
 use crate::{
     Result,
+    base::threads::locked,
     kernel::{
         Kernel, Role,
         layout::{Layout, count},
@@ -37,11 +42,16 @@ const CACHED: usize = 64;
 pub(super) struct Dispatcher<P: Processor> {
     processor: P,
     cache: Mutex<Cache<P>>,
+    /// Set where a driver's compiler stands between the kernel and the arithmetic.
+    trust: Option<Trust>,
+    /// When the last dispatch ended. Those of other batches wait in one queue with it.
+    idle_since: Mutex<Instant>,
 }
 
 /// The problem's fingerprint and the kernel's role.
 type Key = (u128, Role);
-type Cache<P> = FxHashMap<Key, Arc<Compiled<P>>>;
+/// An entry is locked while it is compiled, so that batches which need it together compile it once.
+type Cache<P> = FxHashMap<Key, Arc<Mutex<Option<Arc<Compiled<P>>>>>>;
 
 struct Compiled<P: Processor> {
     code: P::Code,
@@ -53,7 +63,12 @@ struct Compiled<P: Processor> {
 
 impl<P: Processor> Dispatcher<P> {
     pub(super) fn new(processor: P) -> Self {
-        Self { processor, cache: Mutex::default() }
+        Self { processor, cache: Mutex::default(), trust: None, idle_since: Mutex::new(Instant::now()) }
+    }
+
+    /// One that tests each elementary function before the first kernel that calls it.
+    pub(super) fn wary(processor: P) -> Self {
+        Self { trust: Some(Trust::default()), ..Self::new(processor) }
     }
 
     fn compiled(
@@ -62,8 +77,15 @@ impl<P: Processor> Dispatcher<P> {
         key @ (_, role): Key,
         monitor: &Monitor,
     ) -> Result<Arc<Compiled<P>>> {
-        let cache = || self.cache.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(compiled) = cache().get(&key) {
+        let entry = {
+            let mut cache = locked(&self.cache);
+            if cache.len() >= CACHED && !cache.contains_key(&key) {
+                cache.clear();
+            }
+            cache.entry(key).or_default().clone()
+        };
+        let mut entry = locked(&entry);
+        if let Some(compiled) = &*entry {
             return Ok(compiled.clone());
         }
         let compile = || {
@@ -79,6 +101,7 @@ impl<P: Processor> Dispatcher<P> {
                 .loop_passes
                 .map_or(1 << 24, |limit| limit.saturating_sub(once + each + 8) / (each * sharing));
             let (code, cost) = (self.processor.compile(&kernel)?, kernel.program.cost_per_step());
+            self.trust.iter().try_for_each(|trust| trust.establish(&self.processor, &kernel.program))?;
             Ok(Arc::new(Compiled {
                 code,
                 real_slots: kernel.real_slots,
@@ -86,13 +109,7 @@ impl<P: Processor> Dispatcher<P> {
                 longest: longest.max(2) as u32,
             }))
         };
-        let compiled = monitor.compile(compile)?;
-        let mut cache = cache();
-        if cache.len() >= CACHED {
-            cache.clear();
-        }
-        cache.insert(key, compiled.clone());
-        Ok(compiled)
+        Ok(entry.insert(monitor.compile(compile)?).clone())
     }
 }
 
@@ -110,11 +127,11 @@ impl<P: Processor> Engine for Dispatcher<P> {
         let (processor, bounds, layout) = (&self.processor, self.processor.bounds(), Layout::of(problem));
         let (members, done_before) = (batch.runs.len(), monitor.members_done());
         let width = members.next_multiple_of(bounds.granule);
-        let (fingerprint, mut role) = (problem.fingerprint(), Role::first(problem));
-        let real_slots = self.compiled(problem, (fingerprint, role), monitor)?.real_slots;
+        let (fingerprint, role) = (problem.fingerprint(), Role::first(problem));
+        let first = self.compiled(problem, (fingerprint, role), monitor)?;
         let shape = Shape {
             width,
-            real_slots,
+            real_slots: first.real_slots,
             rows: rows::capacity(problem, batch, width, bounds),
             row_slots: layout.row_slots,
         };
@@ -129,9 +146,37 @@ impl<P: Processor> Engine for Dispatcher<P> {
             },
         )?;
 
-        let (mut budgets, mut slices, mut signature) = (FxHashMap::default(), 0u32, None);
+        let key = LazyCell::new(|| {
+            let kind = (std::any::type_name::<P::Memory>(), processor.target());
+            snapshot::key(&format!("{fingerprint} {kind:?} {shape:?} {}", first.cost), batch)
+        });
+        let (mut stage, started, shelf) = (Stage { role, slices: 0 }, Instant::now(), monitor.shelf.as_ref());
+        let earlier = shelf.filter(|shelf| shelf.has_earlier).and_then(|shelf| shelf.get(*key));
+        if let Some((then, saved, dump)) =
+            earlier.as_ref().and_then(|bytes| snapshot::decode(bytes, rows.saved().len()))
+        {
+            processor.restore(&mut memory, dump)?;
+            rows.resume(saved);
+            stage = then;
+        }
+        drop(earlier);
+        // `share` is the part of the interval between snapshots that the run must have taken.
+        let shelve = |share: f64, stage, rows: &RowExchange<'_>, memory: &P::Memory| {
+            let worthwhile = shelf.filter(|shelf| started.elapsed() >= shelf.interval().mul_f64(share));
+            worthwhile.map_or(Ok(()), |shelf| {
+                processor
+                    .dump(memory)
+                    .map(|dump| shelf.put(*key, &snapshot::encode(stage, rows.saved(), &dump)))
+            })
+        };
+
+        let (mut budgets, mut signature) = (FxHashMap::default(), None);
         loop {
-            monitor.check()?;
+            let (role, going_on) = (stage.role, monitor.check());
+            if going_on.is_err() || shelf.is_some_and(|shelf| shelf.is_due()) {
+                shelve(1.0 / 60.0, stage, &rows, &memory)?;
+            }
+            going_on?;
             let kernel = self.compiled(problem, (fingerprint, role), monitor)?;
             // Only the pace depends on the clock: results are the same for any slices.
             let work = (width.max(bounds.saturation) * kernel.cost.max(1)) as f64;
@@ -140,16 +185,20 @@ impl<P: Processor> Engine for Dispatcher<P> {
             *budget = budget.clamp(2.0, kernel.longest.into());
             let began = Instant::now();
             let by_device = processor.dispatch(&kernel.code, &mut memory, *budget as u32)?;
-            let elapsed = began.elapsed();
-            *budget *= bounds.slice.div_duration_f64(elapsed).min(4.0);
-            slices = slices.wrapping_add(1);
+            let ended = Instant::now();
+            let elapsed = ended - began.max(std::mem::replace(&mut locked(&self.idle_since), ended));
+            // The pace counts the wait in the queue too, since a watchdog may.
+            *budget *= bounds.slice.div_duration_f64(ended - began).min(4.0);
+            stage.slices = stage.slices.wrapping_add(1);
             monitor.record(|timings| {
                 timings.kernel += elapsed;
                 timings.device = by_device.map(|time| time + timings.device.unwrap_or_default());
             });
 
-            let census = monitor
-                .time(|timings| &mut timings.transfer, || Census::take(processor, &memory, batch, slices))?;
+            let census = monitor.time(
+                |timings| &mut timings.transfer,
+                || Census::take(processor, &memory, batch, stage.slices),
+            )?;
             let moved = signature.replace(census.signature()) != signature;
             monitor.set_members_done(done_before + census.progress());
             let waiting = census.waiting();
@@ -158,6 +207,10 @@ impl<P: Processor> Engine for Dispatcher<P> {
             }
             // A member that has ended may still owe rows, which any kernel will write.
             let finished = waiting.is_none() && !rows.any_new(&census);
+            if finished {
+                // The batch may need further runs before it is delivered.
+                shelve(0.25, stage, &rows, &memory)?;
+            }
             if finished || rows.is_full(&census) {
                 monitor.time(
                     |timings| &mut timings.transfer,
@@ -167,12 +220,15 @@ impl<P: Processor> Engine for Dispatcher<P> {
             }
             if finished {
                 let download = || transfer::download(processor, &memory, problem, layout, batch, &census);
-                return Ok(Outcome {
-                    saved: rows.into_saved(),
-                    ..monitor.time(|timings| &mut timings.transfer, download)?
-                });
+                let outcome = monitor.time(|timings| &mut timings.transfer, download)?;
+                processor.recycle(memory);
+                return Ok(Outcome { saved: rows.into_saved(), ..outcome });
             }
-            role = waiting.unwrap_or(role);
+            stage.role = waiting.unwrap_or(role);
         }
+    }
+
+    fn rest(&self) {
+        self.processor.rest();
     }
 }

@@ -45,6 +45,15 @@ impl<'a> RowExchange<'a> {
         Self { problem, batch, shape, saved, seen: 0 }
     }
 
+    pub(super) fn saved(&self) -> &[Saved] {
+        &self.saved
+    }
+
+    /// Goes on after these rows, with an area that has not been looked at.
+    pub(super) fn resume(&mut self, saved: Vec<Saved>) {
+        (self.saved, self.seen) = (saved, u64::MAX);
+    }
+
     pub(super) fn into_saved(self) -> Vec<Saved> {
         self.saved
     }

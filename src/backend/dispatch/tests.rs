@@ -11,6 +11,7 @@ use std::{
 use super::*;
 use crate::{
     backend::{
+        Snapshots,
         cpu::Cpu,
         processor::{Area, Bounds},
     },
@@ -76,6 +77,14 @@ impl<P: Processor> Processor for Meddler<P> {
         self.inner.read_counts(memory, area, slots)
     }
 
+    fn dump(&self, memory: &P::Memory) -> Result<Vec<u8>> {
+        self.inner.dump(memory)
+    }
+
+    fn restore(&self, memory: &mut P::Memory, dump: &[u8]) -> Result<()> {
+        self.inner.restore(memory, dump)
+    }
+
     fn dispatch(&self, code: &P::Code, memory: &mut P::Memory, _: u32) -> Result<Option<Duration>> {
         if self.dropped == Some(self.dispatches.fetch_add(1, Relaxed)) {
             Ok(None)
@@ -95,6 +104,28 @@ fn run(
     engine.run(problem, batch, &Monitor::default()).map(|outcome| format!("{outcome:?}"))
 }
 
+/// Loses a dispatch in mid-run, and goes on from the last snapshot with fewer than a whole run takes.
+fn run_in_two_goes<P: Processor>(processor: impl Fn() -> P, (problem, batch): &(Problem, Batch)) -> String {
+    let folder = tempfile::tempdir().unwrap();
+    let go = |name: &str, dropped| {
+        let shelf = Snapshots::new(folder.path().join(name), Duration::ZERO).shelf(0);
+        let engine = Dispatcher::new(Meddler {
+            inner: processor(),
+            budget: 3,
+            dropped,
+            dispatches: AtomicU32::new(0),
+        });
+        let outcome = engine.run(problem, batch, &Monitor::default().for_batch(5, Some(shelf)));
+        (outcome.map(|outcome| format!("{outcome:?}")), engine.processor.dispatches.load(Relaxed))
+    };
+    let (whole, all) = go("whole", None);
+    assert!(go("cut", Some(all / 2)).0.is_err());
+    let ((resumed, rest), (again, last)) = (go("cut", None), go("cut", None));
+    assert!(rest <= all - all / 2 + 1 && last <= 2, "{all} dispatches, then {rest} and {last}");
+    assert_eq!(again.unwrap(), whole.unwrap());
+    resumed.unwrap()
+}
+
 pub(in crate::backend) fn check_slicing<P: Processor>(processor: impl Fn() -> P) {
     for (solve, output) in [
         ("method = 'dirk4q8'\nsteps = 40", "measure = { a = 'max(x)', b = 'period(x)', c = 'rms(x)' }"),
@@ -108,6 +139,9 @@ pub(in crate::backend) fn check_slicing<P: Processor>(processor: impl Fn() -> P)
         let job = testing::job(solve, output);
         let whole = run(processor(), 200, None, &job).unwrap();
         assert_eq!(run(processor(), 3, None, &job).unwrap(), whole, "{solve}");
+        if output.contains("interval") {
+            assert_eq!(run_in_two_goes(&processor, &job), whole, "{solve}");
+        }
     }
     let job = testing::job("method = 'dirk3q6'\nsteps = 40", "");
     for dropped in [0, 2] {

@@ -12,8 +12,6 @@ use crate::{
 
 /// The counts that the host sets.
 const COUNTS: usize = count::STATE + 1;
-/// Fitting a method's weights takes as long as moving this many values.
-const FITTING: usize = 200;
 
 pub(super) fn upload<P: Processor>(
     processor: &P,
@@ -24,12 +22,9 @@ pub(super) fn upload<P: Processor>(
     batch: &Batch,
 ) -> Result<()> {
     let (places, huge) = (layout::given_weights(problem), processor.target().precision.huge());
-    let part = members_in_a_part(layout.private + if places.is_empty() { 0 } else { FITTING });
-    let mut reals = vec![0.0; layout.private * shape.width];
-    reals.par_chunks_mut(part * layout.private).enumerate().for_each(|(index, reals)| {
-        put_reals(reals, index * part, problem, layout, batch, &places, huge);
-    });
-    processor.write_reals(memory, Area::State, 0, &reals)?;
+    processor.fill_reals(memory, shape.width, layout.private, &|first, reals| {
+        put_reals(reals, first, problem, layout, batch, &places, huge);
+    })?;
 
     let mut counts = vec![[0; COUNTS]; shape.width];
     counts.par_iter_mut().enumerate().with_min_len(members_in_a_part(COUNTS)).for_each(|(member, counts)| {
@@ -80,7 +75,8 @@ fn put_reals(
             if !places.is_empty() && (band != run.fitted() || problem.method.sweep.is_some()) {
                 band = run.fitted();
                 let all = problem.method.member(batch.parameters.row(member)).coefficients(band).numbers();
-                weights = places.iter().map(|&place| all[place]).collect();
+                weights.clear();
+                weights.extend(places.iter().map(|&place| all[place]));
             }
             put(layout.weights, &weights);
         }

@@ -1,11 +1,16 @@
 //! A device as a processor: compiling kernels, moving members, and dispatching.
 
-use std::{ops::Range, sync::Arc, time::Duration};
+use std::{
+    cell::RefCell,
+    ops::Range,
+    sync::{Arc, Mutex},
+    time::Duration,
+};
 
-use rayon::prelude::*;
 use wgpu::BufferUsages;
 
 use super::{
+    buffers::{Buffers, Staging, gathered},
     device::Device,
     library,
     shader::Shader,
@@ -13,7 +18,8 @@ use super::{
 };
 use crate::{
     Precision, Result,
-    backend::processor::{Area, Bounds, Processor, Shape, members_in_a_part},
+    backend::processor::{Area, Bounds, Fill, Processor, Shape},
+    base::threads::locked,
     kernel::{Kernel, Target, layout::count},
 };
 
@@ -24,6 +30,10 @@ const THREAD_CODE: usize = 4000;
 const SLOT_CODE: usize = 20;
 /// Operations that a pass of the step loop is filled up to on Mesa's software driver.
 const SHORT_PASS: usize = 350;
+/// Batches whose buffers are kept for the next.
+const KEPT: usize = 4;
+/// The counts that come back with each dispatch, since the host looks at them after every slice.
+const CENSUS: Range<usize> = count::STATE..count::SLOTS;
 
 /// Whether this processor has only sixteen vector registers. A software adapter is then fastest
 /// with half the steps a pass, and in f64 with half the members a thread.
@@ -38,6 +48,7 @@ pub(super) struct Gpu {
     device: Arc<Device>,
     /// With the most lanes that any kernel gets.
     dialect: Dialect,
+    idle: Mutex<Vec<Memory>>,
 }
 
 pub(super) struct Pipeline {
@@ -46,42 +57,32 @@ pub(super) struct Pipeline {
     shared: Option<wgpu::BindGroup>,
 }
 
-pub(super) struct Buffers {
-    width: usize,
-    slice: wgpu::Buffer,
-    /// Of the state, and of the rows.
-    reals: [wgpu::Buffer; 2],
-    counts: [wgpu::Buffer; 2],
-    group: wgpu::BindGroup,
-    clock: Option<(wgpu::QuerySet, wgpu::Buffer)>,
+pub(super) struct Memory {
+    buffers: Buffers,
+    staging: RefCell<Staging>,
+    /// The [`CENSUS`] after the last dispatch, until it is read.
+    census: RefCell<Option<Vec<u32>>>,
 }
 
 impl Gpu {
     pub(super) fn with_dialect(device: Arc<Device>, dialect: Dialect) -> Self {
-        Self { dialect: Dialect { conveys: device.llvmpipe, ..dialect }, device }
+        Self { dialect: Dialect { conveys: device.llvmpipe, ..dialect }, device, idle: Mutex::default() }
     }
 
     fn real_bytes(&self) -> usize {
         if self.dialect.precision == Precision::F32 { 4 } else { 8 }
     }
 
-    fn write(&self, buffer: &wgpu::Buffer, offset: usize, bytes: &[u8]) -> Result<()> {
-        self.device.checked(|| {
-            self.device.queue.write_buffer(buffer, offset as u64, bytes);
-            Ok(())
-        })
-    }
-
-    fn write_numbers(&self, buffer: &wgpu::Buffer, first: usize, values: &[f64]) -> Result<()> {
-        let write = |bytes: &[u8]| self.write(buffer, first * self.real_bytes(), bytes);
+    fn write_numbers(
+        &self,
+        staging: &mut Staging,
+        target: (&wgpu::Buffer, usize, Range<usize>),
+        fill: Fill<'_, f64>,
+    ) -> Result<()> {
         match self.dialect.precision {
-            Precision::F64 => write(bytemuck::cast_slice(values)),
-            Precision::Df32 => {
-                write(bytemuck::cast_slice(&values.iter().copied().map(library::pair).collect::<Vec<_>>()))
-            }
-            Precision::F32 => {
-                write(bytemuck::cast_slice(&values.iter().map(|&value| value as f32).collect::<Vec<_>>()))
-            }
+            Precision::F64 => staging.scatter(&self.device, target, fill, |value| value),
+            Precision::Df32 => staging.scatter(&self.device, target, fill, library::pair),
+            Precision::F32 => staging.scatter(&self.device, target, fill, |value| value as f32),
         }
     }
 
@@ -89,7 +90,9 @@ impl Gpu {
     fn share(&self, numbers: &[f64]) -> Result<wgpu::BindGroup> {
         let (device, usage) = (&self.device, BufferUsages::STORAGE | BufferUsages::COPY_DST);
         let buffer = device.checked(|| Ok(device.buffer(numbers.len() * self.real_bytes(), usage)))?;
-        self.write_numbers(&buffer, 0, numbers)?;
+        let mut staging = Staging::new(device);
+        self.write_numbers(&mut staging, (&buffer, numbers.len(), 0..1), &copying(numbers, 1))?;
+        staging.read(device, &[], |_| ())?;
         device.checked(|| {
             Ok(device.device.create_bind_group(&wgpu::BindGroupDescriptor {
                 label: None,
@@ -99,41 +102,26 @@ impl Gpu {
         })
     }
 
-    fn read<T: bytemuck::Pod, V>(
+    fn read<T: bytemuck::Pod, V: bytemuck::Pod + Send>(
         &self,
-        buffer: &wgpu::Buffer,
-        values: Range<usize>,
-        convert: fn(T) -> V,
+        memory: &Memory,
+        (buffer, slots): (&wgpu::Buffer, Range<usize>),
+        decode: impl Fn(T) -> V + Sync,
     ) -> Result<Vec<V>> {
-        let bytes = values.start * size_of::<T>()..values.end * size_of::<T>();
-        let all = |bytes: &[u8]| {
-            bytes.chunks_exact(size_of::<T>()).map(bytemuck::pod_read_unaligned).map(convert).collect()
-        };
-        self.device.checked(|| self.device.read(self.device.encoder(), buffer, bytes, all))
+        let width = memory.buffers.shape.width;
+        let source = (buffer, slots.start * width * size_of::<T>()..slots.end * width * size_of::<T>());
+        memory.staging.borrow_mut().read(&self.device, &[source], |bytes| gathered(bytes, width, decode))
     }
 }
 
-/// The transpose of a matrix of this many rows. A device keeps values slot by slot, so that
-/// neighbouring threads read neighbouring words.
-fn transposed<V: bytemuck::Pod + Send + Sync>(matrix: &[V], rows: usize) -> Vec<V> {
-    /// Columns that are taken together, so that each cache line is fetched once.
-    const BAND: usize = 16;
-    let (mut result, rows) = (bytemuck::zeroed_vec(matrix.len()), rows.max(1));
-    let (columns, bands) = (matrix.len() / rows, result.par_chunks_mut(BAND * rows).enumerate());
-    bands.with_min_len(members_in_a_part(BAND * rows)).for_each(|(band, target)| {
-        for (row, source) in matrix.chunks(columns).enumerate() {
-            target
-                .chunks_mut(rows)
-                .zip(&source[BAND * band..])
-                .for_each(|(column, &value)| column[row] = value);
-        }
-    });
-    result
+/// Fills members of this many `slots` from all their values.
+fn copying<V: Copy + Sync>(all: &[V], slots: usize) -> impl Fn(usize, &mut [V]) + Sync {
+    move |first, values| values.copy_from_slice(&all[first * slots..][..values.len()])
 }
 
 impl Processor for Gpu {
     type Code = Pipeline;
-    type Memory = Buffers;
+    type Memory = Memory;
 
     fn target(&self) -> Target {
         let precision = self.dialect.precision;
@@ -162,7 +150,7 @@ impl Processor for Gpu {
                 1 << 19
             }),
             reals: bytes as usize / self.real_bytes(),
-            loop_passes: self.device.llvmpipe.then_some(65_535),
+            loop_passes: self.device.ends_loops.then_some(65_535),
             // The strictest watchdogs allow a few hundred milliseconds. A software adapter has none.
             slice: Duration::from_millis(if software { 250 } else { 50 }),
             speed: if software { 2e10 * threads as f64 } else { 2e10 }
@@ -182,126 +170,145 @@ impl Processor for Gpu {
         let inner = self
             .device
             .pipeline(&Shader::new(kernel, Dialect { lanes, ..self.dialect })?, shared.is_some())?;
-        // Some drivers compile at the first dispatch. One with no members keeps that out of the kernel's time.
         let (pipeline, width) = (Pipeline { inner, lanes, shared }, WORKGROUP * lanes);
-        let mut idle = self.allocate(Shape {
-            width,
-            real_slots: kernel.real_slots,
-            rows: 1,
-            row_slots: kernel.row_slots,
-        })?;
-        self.dispatch(&pipeline, &mut idle, 1).map(|_| pipeline)
+        if self.device.compiles_late {
+            // A dispatch with no members keeps the compilation out of the kernel's time.
+            let shape = Shape { width, real_slots: kernel.real_slots, rows: 1, row_slots: kernel.row_slots };
+            self.dispatch(&pipeline, &mut self.allocate(shape)?, 1)?;
+        }
+        Ok(pipeline)
     }
 
-    fn allocate(&self, shape: Shape) -> Result<Buffers> {
+    fn allocate(&self, shape: Shape) -> Result<Memory> {
         let device = &self.device;
+        let kept = locked(&self.idle).extract_if(.., |memory| memory.buffers.shape == shape).next();
         device.checked(|| {
-            let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
-            let slice = device.buffer(16, BufferUsages::UNIFORM | BufferUsages::COPY_DST);
-            let reals = [shape.real_slots, shape.rows * shape.row_slots]
-                .map(|slots| device.buffer(slots * shape.width * self.real_bytes(), usage));
-            let counts = [count::SLOTS, shape.rows * count::ROW_SLOTS]
-                .map(|slots| device.buffer(slots * shape.width * 4, usage));
-            let bound = [&slice, &reals[0], &counts[0], &reals[1], &counts[1]];
-            let entries: Vec<_> = (0..)
-                .zip(bound)
-                .map(|(binding, buffer)| wgpu::BindGroupEntry {
-                    binding,
-                    resource: buffer.as_entire_binding(),
-                })
-                .collect();
-            let group = device.device.create_bind_group(&wgpu::BindGroupDescriptor {
-                label: None,
-                layout: &device.bindings,
-                entries: &entries,
-            });
-            let clock = device.device.features().contains(wgpu::Features::TIMESTAMP_QUERY).then(|| {
-                let stamps =
-                    wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count: 2 };
-                (
-                    device.device.create_query_set(&stamps),
-                    device.buffer(16, BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC),
-                )
-            });
-            Ok(Buffers { width: shape.width, slice, reals, counts, group, clock })
+            let Some(mut memory) = kept else {
+                let buffers = Buffers::new(device, shape, self.real_bytes());
+                return Ok(Memory { buffers, staging: Staging::new(device).into(), census: None.into() });
+            };
+            let commands = memory.staging.get_mut().commands(device);
+            memory.buffers.all().for_each(|buffer| commands.clear_buffer(buffer, 0, None));
+            Ok(memory)
         })
     }
 
-    fn write_reals(&self, memory: &mut Buffers, area: Area, first_slot: usize, values: &[f64]) -> Result<()> {
+    fn recycle(&self, memory: Memory) {
+        let mut idle = locked(&self.idle);
+        idle.insert(0, Memory { census: None.into(), ..memory });
+        idle.truncate(KEPT);
+    }
+
+    fn rest(&self) {
+        locked(&self.idle).clear();
+    }
+
+    fn fill_reals(&self, memory: &mut Memory, width: usize, slots: usize, fill: Fill<'_, f64>) -> Result<()> {
         self.write_numbers(
-            &memory.reals[area as usize],
-            first_slot * memory.width,
-            &transposed(values, memory.width),
+            memory.staging.get_mut(),
+            (&memory.buffers.reals[Area::State as usize], width, 0..slots),
+            fill,
         )
     }
 
-    fn write_counts(
-        &self,
-        memory: &mut Buffers,
-        area: Area,
-        first_slot: usize,
-        values: &[u32],
-    ) -> Result<()> {
-        let by_slot = transposed(values, memory.width);
-        self.write(
-            &memory.counts[area as usize],
-            first_slot * memory.width * 4,
-            bytemuck::cast_slice(&by_slot),
+    fn write_reals(&self, memory: &mut Memory, area: Area, first_slot: usize, values: &[f64]) -> Result<()> {
+        let Buffers { shape: Shape { width, .. }, ref reals, .. } = memory.buffers;
+        let target = (&reals[area as usize], width, first_slot..first_slot + values.len() / width);
+        self.write_numbers(memory.staging.get_mut(), target, &copying(values, values.len() / width))
+    }
+
+    fn write_counts(&self, memory: &mut Memory, area: Area, first_slot: usize, values: &[u32]) -> Result<()> {
+        let Buffers { shape: Shape { width, .. }, ref counts, .. } = memory.buffers;
+        let target = (&counts[area as usize], width, first_slot..first_slot + values.len() / width);
+        memory.census.take();
+        memory.staging.get_mut().scatter(
+            &self.device,
+            target,
+            &copying(values, values.len() / width),
+            |count| count,
         )
     }
 
-    fn read_reals(&self, memory: &Buffers, area: Area, slots: Range<usize>) -> Result<Vec<f64>> {
-        let (buffer, values) =
-            (&memory.reals[area as usize], slots.start * memory.width..slots.end * memory.width);
-        let by_slot = match self.dialect.precision {
-            Precision::F64 => self.read(buffer, values, |value: f64| value),
+    fn read_reals(&self, memory: &Memory, area: Area, slots: Range<usize>) -> Result<Vec<f64>> {
+        let source = (&memory.buffers.reals[area as usize], slots);
+        match self.dialect.precision {
+            Precision::F64 => self.read(memory, source, |value: f64| value),
             Precision::Df32 => {
-                self.read(buffer, values, |[high, low]: [f32; 2]| f64::from(high) + f64::from(low))
+                self.read(memory, source, |[high, low]: [f32; 2]| f64::from(high) + f64::from(low))
             }
-            Precision::F32 => self.read(buffer, values, |value: f32| value.into()),
-        };
-        Ok(transposed(&by_slot?, slots.len()))
+            Precision::F32 => self.read(memory, source, |value: f32| value.into()),
+        }
     }
 
-    fn read_counts(&self, memory: &Buffers, area: Area, slots: Range<usize>) -> Result<Vec<u32>> {
-        let by_slot = self.read(
-            &memory.counts[area as usize],
-            slots.start * memory.width..slots.end * memory.width,
-            |count: u32| count,
-        );
-        Ok(transposed(&by_slot?, slots.len()))
+    fn read_counts(&self, memory: &Memory, area: Area, slots: Range<usize>) -> Result<Vec<u32>> {
+        match memory.census.take().filter(|_| (area, &slots) == (Area::State, &CENSUS)) {
+            Some(census) => Ok(census),
+            None => self.read(memory, (&memory.buffers.counts[area as usize], slots), |count: u32| count),
+        }
     }
 
-    fn dispatch(&self, pipeline: &Pipeline, memory: &mut Buffers, budget: u32) -> Result<Option<Duration>> {
-        let (device, threads) = (&self.device, memory.width / pipeline.lanes);
-        self.write(&memory.slice, 0, bytemuck::cast_slice(&[threads as u32, budget, 0, 1f32.to_bits()]))?;
+    fn dump(&self, memory: &Memory) -> Result<Vec<u8>> {
+        let mut dump = Vec::new();
+        for buffer in memory.buffers.all() {
+            let whole = [(buffer, 0..buffer.size() as usize)];
+            memory.staging.borrow_mut().read(&self.device, &whole, |bytes| dump.extend_from_slice(bytes))?;
+        }
+        Ok(dump)
+    }
+
+    fn restore(&self, memory: &mut Memory, mut dump: &[u8]) -> Result<()> {
+        for buffer in memory.buffers.all() {
+            let bytes;
+            (bytes, dump) = dump.split_at(buffer.size() as usize);
+            memory
+                .staging
+                .get_mut()
+                .write(&self.device, (buffer, 0..bytes.len()), |mut all| all.copy_from_slice(bytes))?;
+        }
+        Ok(())
+    }
+
+    fn dispatch(&self, pipeline: &Pipeline, memory: &mut Memory, budget: u32) -> Result<Option<Duration>> {
+        let (device, buffers, staging) = (&self.device, &memory.buffers, memory.staging.get_mut());
+        let (width, threads) = (buffers.shape.width, buffers.shape.width / pipeline.lanes);
+        let slice = [threads as u32, budget, 0, 1f32.to_bits()];
+        staging.write(device, (&buffers.slice, 0..16), |mut all| {
+            all.copy_from_slice(bytemuck::cast_slice(&slice))
+        })?;
         device.checked(|| {
-            let mut encoder = device.encoder();
+            let commands = staging.commands(device);
             let timestamp_writes =
-                memory.clock.as_ref().map(|(query_set, _)| wgpu::ComputePassTimestampWrites {
+                buffers.clock.as_ref().map(|(query_set, _)| wgpu::ComputePassTimestampWrites {
                     query_set,
                     beginning_of_pass_write_index: Some(0),
                     end_of_pass_write_index: Some(1),
                 });
             let mut pass =
-                encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
+                commands.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
             pass.set_pipeline(&pipeline.inner);
-            pass.set_bind_group(0, &memory.group, &[]);
+            pass.set_bind_group(0, &buffers.group, &[]);
             if let Some(shared) = &pipeline.shared {
                 pass.set_bind_group(1, shared, &[]);
             }
             pass.dispatch_workgroups((threads / WORKGROUP) as u32, 1, 1);
             drop(pass);
-            let Some((stamps, resolved)) = &memory.clock else {
-                return device.finish(encoder, || ()).map(|()| None);
-            };
-            encoder.resolve_query_set(stamps, 0..2, resolved, 0);
-            let [begin, end]: [u64; 2] =
-                device.read(encoder, resolved, 0..16, bytemuck::pod_read_unaligned)?;
-            let nanoseconds = end
-                .checked_sub(begin)
-                .map(|ticks| ticks as f64 * f64::from(device.queue.get_timestamp_period()));
-            Ok(nanoseconds.map(|nanoseconds| Duration::from_nanos(nanoseconds as u64)))
-        })
+            buffers
+                .clock
+                .iter()
+                .for_each(|(stamps, resolved)| commands.resolve_query_set(stamps, 0..2, resolved, 0));
+            Ok(())
+        })?;
+        // A read of its own would wait behind the slices of other batches.
+        let mut sources =
+            vec![(&buffers.counts[Area::State as usize], 4 * width * CENSUS.start..4 * width * CENSUS.end)];
+        sources.extend(buffers.clock.iter().map(|(_, resolved)| (resolved, 0..16)));
+        let ticks = staging.read(device, &sources, |bytes| {
+            let (census, stamps) = bytes.split_at(4 * width * CENSUS.len());
+            memory.census.replace(Some(gathered(census, width, |count: u32| count)));
+            let [begin, end]: [u64; 2] = bytemuck::try_pod_read_unaligned(stamps).ok()?;
+            end.checked_sub(begin)
+        })?;
+        let period = f64::from(device.queue.get_timestamp_period());
+        Ok(ticks.map(|ticks| Duration::from_nanos((ticks as f64 * period) as u64)))
     }
 }

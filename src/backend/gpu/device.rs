@@ -1,51 +1,94 @@
 //! An open wgpu device, whose errors come back as values. By default wgpu panics on them.
 
 use std::{
-    ops::Range,
-    sync::{Arc, Mutex, OnceLock, PoisonError, mpsc},
+    cell::Cell,
+    panic::{self, AssertUnwindSafe},
+    sync::{Arc, Mutex, Once, OnceLock},
     time::Duration,
 };
 
 use rustc_hash::FxHashMap;
-use wgpu::{BufferUsages, ErrorFilter, Features};
+use wgpu::{Backend, BufferUsages, ErrorFilter, Features};
 
 use super::{library::Guard, shader::Shader};
-use crate::{Error, Precision, Result, backend::Engine};
+use crate::{Error, Precision, Result, backend::Engine, base::threads::locked};
 
 /// Slices take a fraction of a second, but a software driver compiles during its first.
 const PATIENCE: Duration = Duration::from_secs(600);
 
 pub(super) struct Device {
+    pub name: String,
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
     pub bindings: wgpu::BindGroupLayout,
     /// Of the numbers that all members share, for the kernels that have any.
     pub shared_bindings: wgpu::BindGroupLayout,
     pub software: bool,
+    /// Whether kernels are tuned for Mesa's software driver.
     pub llvmpipe: bool,
-    /// The outcome of the self-test.
-    pub guard: OnceLock<Option<Guard>>,
+    /// Whether that driver's limit on loops holds, under whatever name it offers the device.
+    pub ends_loops: bool,
+    /// Whether its driver finishes a compilation only at the first dispatch.
+    pub compiles_late: bool,
+    /// The outcomes of the self-tests: a guard, or the error that was found.
+    pub verdicts: Mutex<FxHashMap<Precision, Result<Guard, f64>>>,
+    pub rates: Mutex<FxHashMap<Precision, f64>>,
     pub engines: Mutex<FxHashMap<Precision, Arc<dyn Engine>>>,
     /// Why the device cannot be used any more.
     lost: Arc<OnceLock<String>>,
-    /// One caller at a time: wgpu's OpenGL back end panics if it waits a second for its context.
-    turn: Mutex<()>,
+    /// One caller at a time, where more gain nothing. wgpu's OpenGL back end panics if it waits a
+    /// second for its context.
+    turn: Option<Mutex<()>>,
 }
 
 pub(super) fn is_software(info: &wgpu::AdapterInfo) -> bool {
     info.device_type == wgpu::DeviceType::Cpu || is_llvmpipe(info)
 }
 
-fn is_llvmpipe(info: &wgpu::AdapterInfo) -> bool {
+pub(super) fn is_llvmpipe(info: &wgpu::AdapterInfo) -> bool {
     info.name.contains("llvmpipe")
 }
 
+/// Turns a panic into its message, and prints nothing. wgpu has no other way to report a device that
+/// is lost during a wait.
+fn without_panic<T>(work: impl FnOnce() -> T) -> Result<T, String> {
+    thread_local!(static IS_CAUGHT: Cell<bool> = const { Cell::new(false) });
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let usual = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
+            if !IS_CAUGHT.get() {
+                usual(info);
+            }
+        }));
+    });
+    let before = IS_CAUGHT.replace(true);
+    let result = panic::catch_unwind(AssertUnwindSafe(work));
+    IS_CAUGHT.set(before);
+    result.map_err(|payload| {
+        let text = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref().copied());
+        text.unwrap_or("an unknown fault").to_owned()
+    })
+}
+
+pub(super) fn failure(what: &str, cause: &str) -> Error {
+    let cause = cause.split_whitespace().collect::<Vec<_>>().join(" ");
+    Error::device(format!("{what}: {cause}")).help("try again, or use the `cpu` back end")
+}
+
 impl Device {
-    pub(super) fn open(adapter: &wgpu::Adapter) -> Result<Self, wgpu::RequestDeviceError> {
+    pub(super) fn open(adapter: &wgpu::Adapter, name: String) -> Result<Self> {
+        let what = format!("cannot open {name}");
+        let opened = without_panic(|| Self::request(adapter, name).map_err(|error| error.to_string()));
+        opened.flatten().map_err(|cause| failure(&what, &cause))
+    }
+
+    fn request(adapter: &wgpu::Adapter, name: String) -> Result<Self, wgpu::RequestDeviceError> {
         let info = adapter.get_info();
         let mut wanted = Features::SHADER_F64;
-        // Software OpenGL stamps the time at which a command is queued, not when it has run.
-        wanted.set(Features::TIMESTAMP_QUERY, info.backend != wgpu::Backend::Gl);
+        // Software OpenGL stamps the time at which a command is queued, not when it has run, and
+        // Metal's timestamps are reported to misbehave on macOS 26.
+        wanted.set(Features::TIMESTAMP_QUERY, !matches!(info.backend, Backend::Gl | Backend::Metal));
         let descriptor = wgpu::DeviceDescriptor {
             required_features: adapter.features() & wanted,
             required_limits: adapter.limits(),
@@ -82,17 +125,23 @@ impl Device {
             label: None,
             entries: &[wgpu::BindGroupLayoutEntry { binding: 0, ..entry(1) }],
         });
+        let (ends_loops, is_gl) =
+            (is_llvmpipe(&info) || info.driver == "llvmpipe", info.backend == Backend::Gl);
         Ok(Self {
+            name,
+            ends_loops,
+            compiles_late: is_software(&info) || is_gl,
             shared_bindings,
             device,
             queue,
             bindings,
             software: is_software(&info),
             llvmpipe: is_llvmpipe(&info),
-            guard: OnceLock::new(),
+            verdicts: Mutex::default(),
+            rates: Mutex::default(),
             engines: Mutex::default(),
             lost,
-            turn: Mutex::new(()),
+            turn: (is_software(&info) || is_gl).then(Mutex::default),
         })
     }
 
@@ -103,17 +152,17 @@ impl Device {
     /// Does `work` and reports any error that it causes. Error scopes belong to the thread, and a
     /// lost device reports through its callback alone.
     pub(super) fn checked<T>(&self, work: impl FnOnce() -> Result<T, String>) -> Result<T> {
-        let _turn = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
+        let _turn = self.turn.as_ref().map(locked);
         let scopes = [ErrorFilter::Validation, ErrorFilter::OutOfMemory, ErrorFilter::Internal]
             .map(|filter| self.device.push_error_scope(filter));
-        let result = self.lost.get().map_or_else(work, |cause| Err(cause.clone()));
+        let result = without_panic(|| self.lost.get().map_or_else(work, |cause| Err(cause.clone())));
         let errors: Vec<_> =
             scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
         let cause = self.lost.get().cloned().or(errors.first().map(ToString::to_string));
-        cause.map_or(result, Err).map_err(|cause| {
-            Error::run(format!("the GPU failed: {}", cause.trim()))
-                .help("try again, or use the `cpu` back end")
-        })
+        // After any failure nothing is known of what the device holds, so the next run opens it anew.
+        cause
+            .map_or(result.flatten(), Err)
+            .map_err(|cause| failure("the GPU failed", self.lost.get_or_init(|| cause)))
     }
 
     pub(super) fn buffer(&self, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
@@ -167,27 +216,6 @@ impl Device {
         let waited =
             self.device.poll(wgpu::PollType::Wait { submission_index: submission, timeout: Some(PATIENCE) });
         waited.map(drop).map_err(|error| self.lost.get_or_init(|| error.to_string()).clone())
-    }
-
-    /// Runs the commands, and then gives `convert` the bytes in part of a buffer. For use inside [`Self::checked`].
-    pub(super) fn read<T>(
-        &self,
-        mut encoder: wgpu::CommandEncoder,
-        buffer: &wgpu::Buffer,
-        bytes: Range<usize>,
-        convert: impl FnOnce(&[u8]) -> T,
-    ) -> Result<T, String> {
-        let staging = self.buffer(bytes.len(), BufferUsages::MAP_READ | BufferUsages::COPY_DST);
-        encoder.copy_buffer_to_buffer(buffer, bytes.start as u64, &staging, 0, bytes.len() as u64);
-        let (sender, receiver) = mpsc::channel();
-        self.finish(encoder, || {
-            staging.map_async(wgpu::MapMode::Read, .., move |mapped| drop(sender.send(mapped)))
-        })?;
-        receiver
-            .recv_timeout(Duration::from_secs(10))
-            .map_err(|error| error.to_string())?
-            .map_err(|error| error.to_string())?;
-        Ok(convert(&staging.get_mapped_range(..).map_err(|error| error.to_string())?[..bytes.len()]))
     }
 
     pub(super) fn encoder(&self) -> wgpu::CommandEncoder {

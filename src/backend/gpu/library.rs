@@ -53,10 +53,15 @@ fn declared(item: &str) -> Option<&str> {
     words.nth(1)
 }
 
+/// The parts between blank lines, whatever line ends the checkout has.
+pub(super) fn paragraphs(source: &str) -> Vec<String> {
+    source.replace("\r\n", "\n").split("\n\n").map(str::to_owned).collect()
+}
+
 /// The entry point, and whatever it and `kernel` use. Drivers compile short sources faster.
 pub(super) fn linked(kernel: &str, precision: Precision, guard: Guard) -> String {
     let mut items: Vec<String> = Vec::new();
-    for paragraph in sources(precision, guard).into_iter().flat_map(|source| source.split("\n\n")) {
+    for paragraph in sources(precision, guard).into_iter().flat_map(paragraphs) {
         match items.last_mut() {
             Some(item) if paragraph.starts_with(' ') => *item += &format!("\n\n{}", paragraph.trim_end()),
             _ => items.push(paragraph.trim_end().to_owned()),

@@ -14,7 +14,7 @@ pub struct Shader {
 }
 
 pub(super) fn rejected(cause: impl std::fmt::Display) -> Error {
-    Error::run(format!("a generated shader was rejected: {cause}"))
+    Error::device(format!("a generated shader was rejected: {cause}"))
         .help("this is a fault in inphase; the `cpu` back end needs no shader")
 }
 

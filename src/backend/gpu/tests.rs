@@ -1,8 +1,13 @@
 //! The written WGSL, on every adapter that this machine has.
 
-use super::{device::Device, self_test::evaluate, *};
+use super::{device::Device, *};
 use crate::{
-    backend::{Monitor, cpu::Cpu, processor::Processor},
+    backend::{
+        Monitor,
+        cpu::Cpu,
+        probe::{arithmetic_error, evaluate},
+        processor::Processor,
+    },
     ir::{Binary, Real, Unary},
     testing,
 };
@@ -100,7 +105,7 @@ fn check_functions(processor: &impl Processor, name: &str) {
 fn elementary_functions_on_every_adapter() {
     for &precision in Precision::ALL {
         for adapter in testing::adapters(precision) {
-            let guard = self_test::guard(&adapter.device().unwrap()).unwrap();
+            let guard = self_test::guard(&adapter.device().unwrap(), precision).unwrap();
             check_functions(&gpu(adapter, precision, guard), &adapter.to_string());
         }
     }
@@ -115,7 +120,10 @@ fn elementary_functions_on_cpu_lanes() {
 #[test]
 fn the_integer_guard_needs_no_help_from_the_compiler() {
     for adapter in testing::adapters(Precision::Df32) {
-        assert!(self_test::passes(&adapter.device().unwrap(), Guard::Integer), "{adapter}");
+        assert!(
+            self_test::error(&adapter.device().unwrap(), Precision::Df32, Guard::Integer).unwrap() < 1e-13,
+            "{adapter}"
+        );
         let (x, y) = (arguments(-1e3, 1e3, Precision::Df32), arguments(-7.0, 7.0, Precision::Df32));
         let found =
             evaluate(&gpu(adapter, Precision::Df32, Guard::Integer), [&x, &y], |[x, y]| vec![x - y, x * y])
@@ -129,16 +137,26 @@ fn the_integer_guard_needs_no_help_from_the_compiler() {
 
 #[test]
 fn the_self_test_fails_where_the_low_parts_are_lost() {
-    assert!(self_test::passes_on(&Cpu::<f64>(Default::default())));
-    assert!(!self_test::passes_on(&Cpu::<f32>(Default::default())));
-    assert_eq!(self_test::first_sound(|guard| guard == Guard::Integer), Some(Guard::Integer));
-    assert_eq!(self_test::first_sound(|_| false), None);
+    let (double, single) = (Cpu::<f64>(Default::default()), Cpu::<f32>(Default::default()));
+    let sound_with = |sound: Option<Guard>| {
+        let error =
+            |guard| if sound == Some(guard) { arithmetic_error(&double) } else { arithmetic_error(&single) };
+        self_test::first_sound(&Guard::ALL, Precision::Df32, error).unwrap()
+    };
+    assert_eq!(sound_with(Some(Guard::Integer)), Ok(Guard::Integer));
+    assert!(sound_with(None).is_err_and(|error| error > 1e-8));
+}
+
+#[test]
+fn the_library_is_cut_up_alike_with_either_line_ends() {
+    let source = "// One.\nfn one() {}\n\nfn two() {}\n";
+    assert_eq!(library::paragraphs(&source.replace('\n', "\r\n")), ["// One.\nfn one() {}", "fn two() {}\n"]);
 }
 
 #[test]
 fn a_lost_device_is_an_error_and_not_a_result() {
     for adapter in testing::adapters(Precision::F64) {
-        let device = Arc::new(Device::open(&adapter.inner).unwrap());
+        let device = Arc::new(Device::open(&adapter.inner, adapter.to_string()).unwrap());
         let engine =
             Dispatcher::new(Gpu::with_dialect(device.clone(), Dialect::plain(Precision::F64, Guard::Xor)));
         let (problem, batch) = testing::job("method = 'dirk3q6'\nsteps = 10", "");

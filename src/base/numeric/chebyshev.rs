@@ -29,6 +29,13 @@ impl Chebyshev {
         Self { terms: sums.into_iter().enumerate().map(scaled).collect() }
     }
 
+    /// Without the last terms, where those of all functions are below `negligible`.
+    pub(crate) fn shortened(mut self, negligible: f64) -> Self {
+        let kept = self.terms.iter().rposition(|term| term.iter().any(|value| value.abs() > negligible));
+        self.terms.truncate(kept.unwrap_or(0) + 1);
+        self
+    }
+
     /// All the functions at `x`, by Clenshaw's recurrence.
     pub(crate) fn values(&self, x: f64) -> Vec<f64> {
         let mut last = vec![0.0; self.terms[0].len()];

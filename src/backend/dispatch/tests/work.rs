@@ -50,7 +50,11 @@ fn newton_iterations(job: &(Problem, Batch)) -> Option<u32> {
         let whole =
             engine.compiled(problem, (problem.fingerprint(), Role::Fast), &Monitor::default()).unwrap();
         let limited = Compiled { code: engine.processor.compile(&kernel).unwrap(), ..*whole };
-        engine.cache.lock().unwrap().insert((problem.fingerprint(), Role::Fast), Arc::new(limited));
+        engine
+            .cache
+            .lock()
+            .unwrap()
+            .insert((problem.fingerprint(), Role::Fast), Arc::new(Mutex::new(Some(Arc::new(limited)))));
         !needs_care(&engine, job)
     })
 }
