@@ -25,6 +25,12 @@ pub(super) enum Template {
     Kuramoto,
     /// A response spectrum from recorded data
     Spectrum,
+    /// An impact oscillator's orbit diagram
+    Impact,
+    /// Dry friction on a moving belt
+    StickSlip,
+    /// A Poincaré section of an unforced system
+    HenonHeiles,
     /// Test problem: the harmonic oscillator
     Harmonic,
     /// Test problem: a fast oscillator with a slow force
@@ -70,6 +76,9 @@ impl Template {
             Self::Kramarz => include_str!("../../examples/kramarz.toml"),
             Self::Fput => include_str!("../../examples/fput.toml"),
             Self::Kuramoto => include_str!("../../examples/kuramoto.toml"),
+            Self::Impact => include_str!("../../examples/impact.toml"),
+            Self::StickSlip => include_str!("../../examples/stick-slip.toml"),
+            Self::HenonHeiles => include_str!("../../examples/henon-heiles.toml"),
             Self::Spectrum => include_str!("../../examples/spectrum.toml"),
             Self::Harmonic => include_str!("../../examples/problems/harmonic.toml"),
             Self::Inhomogeneous => include_str!("../../examples/problems/inhomogeneous.toml"),

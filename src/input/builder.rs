@@ -196,6 +196,16 @@ impl StudyBuilder {
         self.with(&["tables", name, "x"], x).with(&["tables", name, "y"], y)
     }
 
+    /// Adds an event, which fires each time that the condition `when` turns from false to true.
+    pub fn event(self, name: &str, when: &str) -> Self {
+        self.with(&["events", name, "when"], when)
+    }
+
+    /// Has an event set a state to an expression of the states before it.
+    pub fn event_sets(self, event: &str, state: &str, value: impl Into<Value>) -> Self {
+        self.with(&["events", event, "set", state], value)
+    }
+
     /// Adds a measured column, as in `measure("peak", "max(abs(x))")`.
     pub fn measure(self, name: &str, measurement: &str) -> Self {
         self.with(&["output", "measure", name], measurement)
@@ -234,6 +244,11 @@ impl StudyBuilder {
     /// Saves at equal intervals, from [`after`](Self::after) on.
     pub fn save_interval(self, interval: impl Into<Value>) -> Self {
         self.with(&["output", "save"], Value::table([("interval", interval)]))
+    }
+
+    /// Saves each firing of an event from [`after`](Self::after) on, and the end.
+    pub fn save_on(self, event: &str) -> Self {
+        self.with(&["output", "save"], Value::table([("on", event)]))
     }
 
     keys! {

@@ -49,11 +49,14 @@ pub(crate) fn status(code: u32) -> Option<Status> {
 /// The further slots of reals, each field the first of its group.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Layout {
-    /// The [`Settings`] of step control.
+    /// The [`Settings`] of step control, or else the frequency if a fitted method's steps may be cut short.
     pub settings: usize,
-    /// See [`given_weights`].
+    /// With equal steps, the method's numbers that differ among members.
     pub weights: usize,
-    /// Under step control the time gone by; else the fraction of the last step that was taken.
+    /// A series for each of those, if they are swept and the size of the steps varies.
+    pub series: usize,
+    /// Under step control the time gone by; else the fraction of the last step that was taken, or of the
+    /// next one if steps may be cut short.
     /// From here on kernels write.
     pub clock: usize,
     pub y: usize,
@@ -68,18 +71,20 @@ impl Layout {
     pub(crate) fn of(problem: &Problem) -> Self {
         let settings = real::PARAMETERS + problem.system.model.parameters;
         let (n, observers) = (problem.system.states(), problem.observers());
-        let (count, terms) = if problem.control.is_some() {
-            (Settings::<f64>::count(n), problem.method.series_length())
-        } else {
-            (0, 1)
+        let (method, varying) = (&problem.method, problem.method.pattern().varying.len());
+        let (count, given) = match problem.control {
+            Some(_) => (Settings::<f64>::count(n), 0),
+            None => (usize::from(problem.refits()), varying),
         };
-        let weights = settings + count;
-        let clock = weights + given_weights(problem).len() * terms;
+        let (weights, series) = (settings + count, settings + count + given);
+        let has_series = method.sweep.is_some() && (problem.control.is_some() || problem.refits());
+        let clock = series + if has_series { varying * method.series_length() } else { 0 };
         let accumulators = clock + 1 + n;
         let row_slots = 1 + n + usize::from(observers.phase.is_some());
         Self {
             settings,
             weights,
+            series,
             clock,
             y: clock + 1,
             accumulators,
@@ -98,11 +103,4 @@ pub(super) fn weights(problem: &Problem, own: impl Fn(usize, usize) -> Real) -> 
         weights[place] = own(index, place);
     }
     weights
-}
-
-/// The places, among a method's numbers, of those that each member is given. Under step control it is
-/// given a series for each, and only if that is its own.
-pub(crate) fn given_weights(problem: &Problem) -> Vec<usize> {
-    let are_shared = problem.control.is_some() && problem.method.sweep.is_none();
-    if are_shared { Vec::new() } else { problem.method.pattern().varying }
 }

@@ -39,7 +39,12 @@ impl Role {
 
     /// The kernel that takes fresh members.
     pub(crate) fn first(problem: &Problem) -> Self {
-        if problem.method.starting_steps() > 0 { Self::Starter } else { Self::main(problem) }
+        // Between landings a method starts again and again, so its main kernel does that itself.
+        if problem.method.starting_steps() > 0 && !problem.system.lands() {
+            Self::Starter
+        } else {
+            Self::main(problem)
+        }
     }
 
     /// The kernel that takes nearly all steps.
@@ -48,7 +53,7 @@ impl Role {
             (&problem.system, problem.method.starting_steps() == 0 && problem.control.is_none());
         let is_small = system.states() <= step::StepMatrix::STATES;
         // Counts of work are those of the method, which the matrix would stand in for.
-        let may_stand_in = is_one_step && is_small && !problem.observers().counts_work;
+        let may_stand_in = is_one_step && is_small && !system.lands() && !problem.observers().counts_work;
         if may_stand_in && system.model.is_linear_autonomous(&system.exprs) {
             Self::Matrix
         } else {

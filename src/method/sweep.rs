@@ -178,7 +178,7 @@ impl Method {
                     format!("it cannot be fitted to ωh = {}: it has a pole at {}", brief(v), brief(pole))
                 }),
                 None => (formulas.reach < 0.8 * self.controlled_reach()).then(|| {
-                    "it has a pole much nearer than others of its family, so it needs equal steps".to_owned()
+                    "it has a pole much nearer than others of its family, so it needs equal steps that no jump or event divides".to_owned()
                 }),
             },
         };

@@ -48,8 +48,13 @@ impl Scope {
 
     /// For a condition that is watched along a trajectory: an expression that is positive where it holds.
     pub(crate) fn margin(&mut self, formula: &Formula) -> Result<Expr> {
+        Ok(self.condition(formula)?[1])
+    }
+
+    /// The truth of such a condition, and its margin.
+    pub(crate) fn condition(&mut self, formula: &Formula) -> Result<[Expr; 2]> {
         let truth = Expander { is_watched: true, ..Expander::new(self) }.expand(formula)?;
-        self.exprs.margin(truth).ok_or_else(|| {
+        self.exprs.margin(truth).map(|margin| [truth, margin]).ok_or_else(|| {
             let error = Error::input("expected a comparison: <, <=, > or >=").at(formula.span.clone());
             error.help("a condition is written as in: abs(x) > 100")
         })

@@ -12,6 +12,7 @@ mod jacobian;
 mod library;
 mod linear;
 mod logic;
+mod modes;
 mod order;
 mod parser;
 mod pattern;
@@ -28,17 +29,18 @@ mod table;
 mod tests;
 mod token;
 
-pub(crate) use self::switch::Levels;
 pub(crate) use self::{
     equations::{Equations, Survey},
     evaluator::{Evaluator, Point},
     expansion::Expansion,
     expr::{Expr, Exprs, Select, Symbol, Term},
     jacobian::Jacobian,
+    modes::Surface,
     order::dependency_order,
     pattern::{Pattern, element_order},
     scope::{Indices, Scope},
     series::Series,
+    switch::Levels,
     syntax::{Formula, Name},
     table::Tables,
     token::{is_name, plain_primes},
@@ -58,7 +60,18 @@ pub(crate) struct Model {
     pub parameter_names: Vec<String>,
     /// One of these is zero where a mass matrix is singular.
     pub pivots: Vec<Expr>,
+    pub events: Vec<Event>,
     tables: std::sync::Arc<Tables>,
+}
+
+/// What happens each time that a condition comes to hold.
+#[derive(Debug, Clone, Hash)]
+pub(crate) struct Event {
+    pub name: String,
+    /// 1 where the condition holds, and otherwise 0.
+    pub truth: Expr,
+    /// States with their new values, in terms of the old.
+    pub sets: Vec<(usize, Expr)>,
 }
 
 impl Model {

@@ -76,6 +76,7 @@ impl Expansion {
                 parameters: parameters.len(),
                 parameter_names: names,
                 pivots,
+                events: Vec::new(),
                 tables: scope.tables.clone(),
             },
             scope,

@@ -77,7 +77,7 @@ impl Formula {
     }
 
     /// The name that this is, if it has no index and no prime.
-    pub(super) fn plain_name(&self) -> Option<&str> {
+    pub(crate) fn plain_name(&self) -> Option<&str> {
         match &self.node {
             Node::Name(name) if name.indices.is_empty() && name.primes == 0 => Some(&name.base),
             _ => None,

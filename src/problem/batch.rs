@@ -55,6 +55,8 @@ pub(crate) enum Saves {
     #[default]
     End,
     Every(u32),
+    /// Each firing of an event.
+    Firings,
     /// Within the interval, in the order in which the run meets them.
     Times(Arc<[f64]>),
     /// The spacing is negative in a backward run.
@@ -130,7 +132,7 @@ impl Run {
     pub(crate) fn mark(&self, row: u64) -> Option<Mark> {
         let time = match self.saves {
             _ if self.ended.is_some() => return None,
-            Saves::End => return None,
+            Saves::End | Saves::Firings => return None,
             Saves::Every(every) => {
                 let step = u32::try_from(row * u64::from(every))
                     .ok()
@@ -152,6 +154,7 @@ impl Run {
     pub(crate) fn marks(&self) -> Option<u64> {
         match self.saves {
             Saves::End => Some(0),
+            Saves::Firings => None,
             Saves::Every(every) => (self.steps > 0).then(|| self.steps.div_ceil(every).into()),
             Saves::Times(ref times) => Some(times.len() as u64),
             Saves::Interval { count, .. } => Some(count),

@@ -1,7 +1,7 @@
 //! How far a step may go before the equations change their nature.
 //!
 //! An error estimate sees the equations only at the stages. From a state at rest it would let the
-//! steps grow until a pulse falls between two of them. But a pulse or a switch is made of an
+//! steps grow until a pulse falls between two of them. But a pulse is made of an
 //! argument that passes through zero, and that can be seen coming.
 
 use rustc_hash::FxHashSet;
@@ -9,29 +9,20 @@ use rustc_hash::FxHashSet;
 use crate::{
     Precision, Result,
     ir::{Binary, Number, Unary},
-    model::{Expr, Exprs, Levels, Symbol, Term},
+    model::{Expr, Exprs, Symbol, Term},
 };
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 enum Kind {
-    /// The equations jump or bend at its zeros.
-    Switch,
     /// Its function, such as `exp` or `tanh`, does all its changing where it is of size 1.
     Scaled,
     /// A denominator, or the like: it matters where it is small, however small that is.
     Vanishing,
     /// An angle whose sine may be sharpened into pulses.
     Angle,
-    /// As `Scaled` and `Switch`, for an argument that holds states. Its path is not known
+    /// As `Scaled`, for an argument that holds states. Its path is not known
     /// beforehand, so the step only has to come close enough for its error estimate to take over.
     ScaledState,
-    StateSwitch,
-}
-
-impl Kind {
-    fn holds_states(self) -> bool {
-        matches!(self, Self::ScaledState | Self::StateSwitch)
-    }
 }
 
 #[derive(Debug, Clone, Default, Hash)]
@@ -49,26 +40,19 @@ impl Horizon {
     /// Within this of zero, a function of the states shows in the error estimate.
     const IN_SIGHT: f64 = 6.0;
 
-    /// For a model whose rates are `roots`. Arguments that hold states count only if it `follows_states`.
-    pub(crate) fn new(exprs: &mut Exprs, roots: &[Expr], follows_states: bool) -> Result<Self> {
-        let switches = exprs.switches(roots);
-        let arguments = switches.iter().map(|switch| switch.argument);
-        let [timed, stateful] =
-            dependents(exprs, &roots.iter().copied().chain(arguments).collect::<Vec<_>>());
-        let (mut found, mut sharpened) = (Vec::new(), Vec::new());
-        for switch in switches.into_iter().filter(|switch| follows_states || timed.contains(&switch.argument))
-        {
-            let mut argument = switch.argument;
-            if switch.levels == Levels::Integers {
-                let pi = exprs.number(std::f64::consts::PI);
-                let angle = exprs.mul(pi, argument);
-                argument = exprs.unary(Unary::Sin, angle);
-            }
-            found.push((
-                if timed.contains(&switch.argument) { Kind::Switch } else { Kind::StateSwitch },
-                argument,
-            ));
-        }
+    /// For a model with these `rates`, whose `switches` must not be stepped over either. Arguments that
+    /// hold states count only if it `follows_states`.
+    pub(crate) fn new(
+        exprs: &mut Exprs,
+        rates: &[Expr],
+        switches: &[Expr],
+        follows_states: bool,
+    ) -> Result<Self> {
+        let roots = &[rates, switches].concat();
+        let [timed, stateful] = dependents(exprs, roots);
+        let mut found = Vec::new();
+        let mut sharpened: Vec<_> =
+            switches.iter().copied().filter(|switch| timed.contains(switch)).collect();
         for expr in exprs.reachable(roots) {
             let feature = match exprs.term(expr) {
                 Term::Unary(Unary::Exp | Unary::Tanh | Unary::Atan | Unary::Cosh | Unary::Sinh, a) => {
@@ -89,13 +73,15 @@ impl Horizon {
                 _ => {}
             }
         }
-        sharpened.extend(found.iter().filter(|(kind, _)| !kind.holds_states()).map(|(_, argument)| argument));
+        sharpened.extend(
+            found.iter().filter(|(kind, _)| *kind != Kind::ScaledState).map(|(_, argument)| argument),
+        );
         found.extend(exprs.angles(&sharpened).into_iter().map(|angle| (Kind::Angle, angle)));
 
         let (mut horizon, mut seen) = (Self::default(), FxHashSet::default());
         let by_time = |e: &mut Exprs, symbol| match symbol {
             Symbol::Time => e.number(1.0),
-            Symbol::State(state) => roots[state as usize],
+            Symbol::State(state) => rates[state as usize],
             _ => Expr::ZERO,
         };
         for (kind, argument) in found.into_iter().filter(|&feature| seen.insert(feature)) {
@@ -106,9 +92,7 @@ impl Horizon {
         Ok(horizon)
     }
 
-    /// The step, at most `size`, from where [`Self::exprs`] have these `values`, and whether it
-    /// crosses a switch. A step ends just before a switch; the next crosses it in a few
-    /// roundings of the time, and needs no error estimate.
+    /// The step, at most `size`, from where [`Self::exprs`] have these `values`.
     pub(crate) fn limit<N: Number>(
         &self,
         values: &[N],
@@ -116,20 +100,15 @@ impl Horizon {
         [start, elapsed, length]: [N; 3],
         (precision, is_implicit): (Precision, bool),
         size: N,
-    ) -> (N, N::Flag) {
+    ) -> N {
         let resolution = (start.abs() + elapsed + length * precision.epsilon()) * (2.0 * precision.epsilon());
-        let (mut size, mut crosses, mut is_on) = (size, N::Flag::from(false), N::Flag::from(false));
+        let mut size = size;
         for (kind, values) in self.kinds.iter().zip(values.chunks(3)) {
             let (distance, slope, bend) = (values[0].abs(), values[1] * direction, values[2].abs());
             let toward_zero = N::pick(values[0].above(0.0), -slope, slope);
-            // On a stiff problem the states' errors swamp a second derivative, and a state may creep up on a switch for ever.
-            let bend = match kind {
-                Kind::StateSwitch if is_implicit => continue,
-                Kind::ScaledState if is_implicit => 0.0.into(),
-                _ => bend,
-            };
+            // On a stiff problem the states' errors swamp a second derivative.
+            let bend = if *kind == Kind::ScaledState && is_implicit { 0.0.into() } else { bend };
             let (room, speed) = match kind {
-                Kind::Switch | Kind::StateSwitch => (distance, toward_zero),
                 Kind::ScaledState => (distance * Self::APPROACH + Self::IN_SIGHT, toward_zero),
                 Kind::Scaled => (distance * Self::APPROACH + 1.0, slope.abs()),
                 Kind::Vanishing => (distance * Self::APPROACH, slope.abs()),
@@ -141,24 +120,12 @@ impl Horizon {
             let root = (speed * speed + bend * 4.0).sqrt();
             let time =
                 N::pick(speed.below(0.0), (root - speed) / (bend * 2.0), N::from(2.0) / (speed + root));
-            let limits = room.above(0.0) & time.is_finite() & time.below(size + resolution);
-            let near = limits & time.below(resolution * 3.0) & (!kind.holds_states()).into();
-            let time = match kind {
-                Kind::Switch => time - resolution,
-                // A state may also chatter about its switch, which must not cost more steps than this.
-                Kind::StateSwitch => (time * 1.001).max(length * 1e-5),
-                Kind::ScaledState => time.max(resolution * 1e3),
-                _ => time,
-            };
-            size = N::pick(limits, time.min(size), size);
-            crosses = crosses | near;
-            if *kind == Kind::Switch {
-                is_on = is_on | distance.at_most(0.0) & slope.abs().above(0.0);
-            }
+            let limits = room.above(0.0) & time.is_finite() & time.below(size);
+            // A pole is stepped over in the end, and left to the error estimate.
+            let least = resolution * if *kind == Kind::ScaledState { 1e3 } else { 5.0 };
+            size = N::pick(limits, time.max(least).min(size), size);
         }
-        // An argument may stay at zero for many roundings of a time near zero.
-        let across = (resolution * 5.0).max(N::pick(is_on, length * precision.epsilon(), 0.0));
-        (N::pick(crosses | is_on, across, size), crosses | is_on)
+        size
     }
 }
 

@@ -5,6 +5,7 @@ mod cost;
 mod horizon;
 mod observers;
 mod status;
+mod switching;
 
 use std::{hash::Hash, sync::Arc};
 
@@ -16,6 +17,7 @@ pub(crate) use self::{
     cost::Cost,
     horizon::Horizon,
     observers::{Crossings, Nonlinearity, Observer, Observers, Phase, Signal, Stop},
+    switching::{Instant, Scales, Search, Settling, Switching, Terms, Verdict},
 };
 use crate::{
     Precision, Result,
@@ -27,7 +29,11 @@ use crate::{
 #[derive(Debug)]
 pub(crate) struct System {
     pub exprs: Exprs,
+    /// With its rates in terms of modes, which follow the parameters.
     pub model: Model,
+    /// The same as the study gives it.
+    pub written: Model,
+    pub switching: Switching,
     pub jacobian: Jacobian,
     /// See [`Exprs::rounding_bounds`].
     pub rounding: Vec<Expr>,
@@ -46,18 +52,20 @@ pub(crate) struct System {
 impl System {
     pub(crate) fn new(
         mut exprs: Exprs,
-        model: Model,
+        written: Model,
         observers: Observers,
         methods: &[Method],
     ) -> Result<Self> {
+        let mut model = written.clone();
+        let switching = Switching::new(&mut exprs, &mut model)?;
         let jacobian = Jacobian::new(&mut exprs, &model.rates)?;
         let rounding = exprs.rounding_bounds(&model.rates)?;
         let derivatives = match methods.iter().map(|method| Interpolation::of(method).derivatives).max() {
             Some(count) if observers.interpolates() => model.time_derivatives(&mut exprs, count)?,
             _ => Vec::new(),
         };
-        let reads_time = exprs.symbols(&model.rates).any(|symbol| symbol == Symbol::Time);
-        let is_smooth = exprs.switches(&model.rates).is_empty();
+        let reads_time = exprs.symbols(&written.rates).any(|symbol| symbol == Symbol::Time);
+        let is_smooth = exprs.switches(&written.rates).is_empty();
         let expands = |method: &Method| method.expands() || method.is_automatic() && is_smooth;
         let series = if methods.iter().any(expands) {
             Series::new(&mut exprs, &model.rates)
@@ -65,12 +73,15 @@ impl System {
             Series::default()
         };
         // Only an `accuracy` keeps sizes, and only it promises enough to pay for following the states.
-        let horizon = Horizon::new(&mut exprs, &model.rates, !observers.sized.is_empty())?;
+        let horizon =
+            Horizon::new(&mut exprs, &model.rates, &switching.arguments(), !observers.sized.is_empty())?;
         let mut hasher = Xxh3::new();
-        (&exprs, &model.rates, model.parameters, &observers).hash(&mut hasher);
+        (&exprs, &model.rates, model.parameters, &model.events, &observers).hash(&mut hasher);
         Ok(Self {
             exprs,
             model,
+            written,
+            switching,
             jacobian,
             rounding,
             derivatives,
@@ -91,7 +102,7 @@ impl System {
     /// Whether it is y'' = f(t, y), with positions and velocities in turn.
     pub(crate) fn is_second_order(&self) -> bool {
         let velocity = |pair: usize| Term::Symbol(Symbol::State(2 * pair as u32 + 1));
-        let forces: Vec<_> = self.model.rates.iter().copied().skip(1).step_by(2).collect();
+        let forces: Vec<_> = self.written.rates.iter().copied().skip(1).step_by(2).collect();
         self.states().is_multiple_of(2)
             && self
                 .model
@@ -106,6 +117,16 @@ impl System {
                 .any(|symbol| matches!(symbol, Symbol::State(state) if state % 2 == 1))
     }
 
+    /// Whether steps may be cut short, to land on a surface.
+    pub(crate) fn lands(&self) -> bool {
+        !self.switching.is_empty()
+    }
+
+    /// Whether a method's equal steps may be cut short, and its weights are then fitted to the part.
+    pub(crate) fn refits(&self, method: &Method) -> bool {
+        self.lands() && method.fitting.is_some() && method.starting_steps() == 0
+    }
+
     pub(crate) fn states(&self) -> usize {
         self.model.rates.len()
     }
@@ -116,8 +137,10 @@ impl System {
 pub(crate) enum Saving {
     EndOnly,
     AtSteps,
-    /// Under step control, where the steps are not known beforehand.
+    /// Where the steps are not known beforehand: under step control, or between landings.
     AtTimes,
+    /// At each firing of this event.
+    OnEvent(usize),
 }
 
 #[derive(Debug, Clone)]
@@ -145,6 +168,16 @@ impl Problem {
         self.control.and(self.observers().nonlinearities())
     }
 
+    /// Whether it has step control, and whether its steps may be long beside a stiff mode.
+    pub(crate) fn stepping(&self) -> (bool, bool) {
+        (self.control.is_some(), self.method.is_implicit() || self.method.starting_steps() > 0)
+    }
+
+    /// See [`System::refits`].
+    pub(crate) fn refits(&self) -> bool {
+        self.control.is_none() && self.system.refits(&self.method)
+    }
+
     /// The values in a saved row: the states, and the turns of phase error if they are counted.
     pub(crate) fn row_width(&self) -> usize {
         self.system.states() + usize::from(self.observers().phase.is_some())
@@ -153,6 +186,7 @@ impl Problem {
     pub(crate) fn with_saving(&self, saving: Saving) -> Self {
         Self { saving, ..self.clone() }
     }
+
     pub(crate) fn observers(&self) -> &Observers {
         static NONE: Observers = Observers {
             measuring: Vec::new(),
@@ -162,6 +196,7 @@ impl Problem {
             sized: Vec::new(),
             turning: None,
             counts_work: false,
+            counted: Vec::new(),
         };
         if self.observing { &self.system.observers } else { &NONE }
     }

@@ -119,6 +119,8 @@ pub(crate) struct Observers {
     pub turning: Option<Expr>,
     /// Whether each [`Cost`] is counted.
     pub counts_work: bool,
+    /// The events whose firings are counted, each in an accumulator after those of the work.
+    pub counted: Vec<usize>,
 }
 
 impl Observers {
@@ -146,8 +148,13 @@ impl Observers {
         first..first + if self.counts_work { Cost::ACCUMULATORS } else { 0 }
     }
 
+    pub(crate) fn count_accumulators(&self) -> std::ops::Range<usize> {
+        let first = self.work_accumulators().end;
+        first..first + self.counted.len()
+    }
+
     pub(crate) fn accumulators(&self) -> usize {
-        self.work_accumulators().end
+        self.count_accumulators().end
     }
 
     pub(crate) fn coarseness_accumulator(&self) -> Option<usize> {

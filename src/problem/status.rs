@@ -20,6 +20,8 @@ pub enum Status {
     BadInput,
     /// It ran to its end and has its numbers, but its `accuracy` could not be confirmed.
     Inaccurate,
+    /// Its events or switches piled up without end, or it slid where that cannot be followed.
+    Chattering,
 }
 
 named!(
@@ -32,7 +34,8 @@ named!(
     NotFinite = "not_finite",
     StepTooSmall = "step_too_small",
     BadInput = "bad_input",
-    Inaccurate = "inaccurate"
+    Inaccurate = "inaccurate",
+    Chattering = "chattering"
 );
 
 impl Status {
@@ -50,17 +53,19 @@ impl Status {
     pub fn remedy(self) -> Option<&'static str> {
         match self {
             Self::Ok | Self::Stopped => None,
-            Self::NewtonFailed => {
-                Some("take smaller steps, unless the solution blows up or the equations jump there")
-            }
+            Self::NewtonFailed => Some("take smaller steps, unless the solution blows up there"),
             Self::Singular => {
                 Some("change the step size: the method has a pole at this step times an eigenvalue")
             }
             Self::NotFinite => {
                 Some("check for a blow-up, an unstable step, or a log or root of a negative number")
             }
-            Self::StepTooSmall => Some(
-                "loosen the tolerance or raise `step_limit`, unless the equations are singular or jump there",
+            Self::StepTooSmall => {
+                Some("loosen the tolerance or raise `step_limit`, unless the equations are singular there")
+            }
+            Self::Chattering => Some(
+                "events or switches follow each other without end there, or two that act on the same states slide at \
+                 once. Say what happens when the motion dies out, stop it with `stop_when`, or smooth the jump, as with `tanh`",
             ),
             Self::BadInput => Some("correct these members' values"),
             Self::Inaccurate => Some(

@@ -66,7 +66,8 @@ pub(super) fn table(
 
 /// Whether a member's last saved row stands for its end, which otherwise gets a row of its own.
 fn shows_end(saved: &Saved, run: &Run, (status, end): (Status, Place)) -> bool {
-    saved.places.last().is_some_and(|last| {
+    // The row of a firing has the states from before it.
+    saved.places.last().filter(|_| !matches!(run.saves, Saves::Firings)).is_some_and(|last| {
         last.t == end.t || end.t == run.end && status.is_complete() && !matches!(run.saves, Saves::Every(_))
     })
 }

@@ -53,7 +53,8 @@ impl Sample {
                 continue;
             }
             let (mut own, found) = (batch.pick(&[place]), outcome.pick(place));
-            if let Some(saved) = found.saved.first() {
+            if let Some(saved) = found.saved.first().filter(|_| !matches!(own.runs[0].saves, Saves::Firings))
+            {
                 let rows = spread(saved.places.len() as u64, ROWS);
                 own.runs[0].saves =
                     Saves::Times(rows.into_iter().map(|row| saved.places[row as usize].t).collect());
@@ -131,7 +132,7 @@ impl Sample {
 
     /// Turns the sample into members of the same study with an `accuracy`.
     fn as_accuracy(&mut self, study: &Study, check: &Check) -> Result<Choice> {
-        let (auto, model) = (Method::automatic(), study.contents.system.model.clone());
+        let (auto, model) = (Method::automatic(), study.contents.system.written.clone());
         let system =
             System::new(check.exprs.clone(), model, check.observers.clone(), std::slice::from_ref(&auto))?;
         let batch = &mut self.batch;
@@ -143,7 +144,10 @@ impl Sample {
             let max_step = if run.steps == 0 { run.max_step } else { f64::INFINITY };
             (run.steps, run.tolerance, run.max_step, run.step_limit) = (0, ACCURACY, max_step, 1_000_000);
         }
-        let saving = if study.columns().several_rows { Saving::AtTimes } else { Saving::EndOnly };
+        let saving = match study.saving(0) {
+            Saving::AtSteps => Saving::AtTimes,
+            saving => saving,
+        };
         Ok(Choice::new(Problem::new(Arc::new(system), auto, Some(Rules::Standard), saving), ACCURACY * 1e-2))
     }
 }

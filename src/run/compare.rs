@@ -3,7 +3,7 @@
 use crate::{
     Precision, Status,
     model::Point,
-    problem::{Outcome, Place, Run, Saved},
+    problem::{Outcome, Place, Run, Saved, Saves},
     study::{
         columns::Content,
         measure::{Measured, Measurements},
@@ -61,7 +61,7 @@ pub(super) struct Comparer {
 }
 
 impl Comparer {
-    /// `better` keeps sizes. Rows are compared where both have one at the same time.
+    /// `better` keeps sizes. Rows are compared where both have one at the same time, or of the same firing.
     pub(super) fn gap(
         &mut self,
         (run, parameters): (&Run, &[f64]),
@@ -81,8 +81,18 @@ impl Comparer {
         };
         let relative = |a: f64, b: f64, size: f64| if a == b { 0.0 } else { (a - b).abs() / size };
         note(relative(better.end.t, other.end.t, run.elapsed(better.end.t)), Content::Time);
+        let saves_firings = matches!(run.saves, Saves::Firings);
+        if saves_firings {
+            note(f64::from(u8::from(better.rows().count() != other.rows().count())), Content::Time);
+            for ((own, _), (other, _)) in better.rows().zip(other.rows()) {
+                note(relative(own, other, run.elapsed(better.end.t)), Content::Time);
+            }
+        }
         let mut others = other.rows().peekable();
         let pairs = better.rows().filter_map(|(t, row)| {
+            if saves_firings {
+                return others.next().map(|(_, other)| (row, other));
+            }
             while others
                 .next_if(|&(earlier, _)| run.elapsed(earlier) < run.elapsed(t) - run.resolution())
                 .is_some()

@@ -16,7 +16,7 @@ pub(super) fn find_stops(problem: &Problem, precision: Precision, batch: &Batch,
             continue;
         }
         let [rates, margin] = programs.get_or_insert_with(|| {
-            [&system.model.rates[..], &[stop.margin.value, stop.margin.slope]]
+            [&system.written.rates[..], &[stop.margin.value, stop.margin.slope]]
                 .map(|roots| Evaluator::new(&system.exprs, roots))
         });
         let (y, parameters) = (outcome.y.row(member), batch.parameters.row(member));

@@ -142,7 +142,10 @@ impl<'a> Ladder<'a> {
             precision,
             batch,
             sizes,
-            rates: Evaluator::new(&solver.choice.first.system.exprs, &solver.choice.first.system.model.rates),
+            rates: Evaluator::new(
+                &solver.choice.first.system.exprs,
+                &solver.choice.first.system.written.rates,
+            ),
             open: (0..count).collect(),
             descents: batch.runs.iter().map(|run| descent(run.tolerance)).collect(),
             best: Outcome::default(),

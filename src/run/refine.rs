@@ -10,6 +10,8 @@ use crate::{
 /// Moves each saved row from the grid to its own time, by one step of the same method from the
 /// grid point before. That is as accurate as the steps around it, on stiff problems too, and leaves
 /// the run itself untouched. Rows past a member's end are dropped.
+///
+/// Steps that land on surfaces end at the saved times too, so their rows are already in place.
 pub(super) fn refine(
     engine: &dyn Engine,
     problem: &Problem,
@@ -23,8 +25,12 @@ pub(super) fn refine(
     for (member, (saved, run)) in outcome.saved.iter_mut().zip(&batch.runs).enumerate() {
         // A stop gets a row of its own, which replaces one that is only a rounding away.
         let (status, end) = outcome.ends[member];
-        let reach =
-            run.elapsed(end.t) + if status == Status::Stopped { -run.resolution() } else { run.resolution() };
+        let reach = run.elapsed(end.t)
+            + if status == Status::Stopped && !matches!(run.saves, Saves::Firings) {
+                -run.resolution()
+            } else {
+                run.resolution()
+            };
         for row in 0..saved.places.len() {
             let place = &mut saved.places[row];
             let time = run
@@ -37,7 +43,7 @@ pub(super) fn refine(
             if run.elapsed(time) > reach {
                 saved.places.truncate(row);
                 break;
-            } else if (time - place.t).abs() > slack {
+            } else if (time - place.t).abs() > slack && !problem.system.lands() {
                 place.steps -= u32::from(problem.saving == Saving::AtTimes);
                 off_grid.push((member, row, time));
             } else {

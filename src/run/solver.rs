@@ -145,7 +145,7 @@ impl Solver<'_> {
             let mut found = self.run(route, &part)?;
             for (place, &member) in members.iter().enumerate() {
                 let ((status, end), run) = (found.ends[place], &batch.runs[member]);
-                if status.is_complete() || status == Status::BadInput {
+                if status.is_complete() || matches!(status, Status::BadInput | Status::Chattering) {
                     continue;
                 }
                 let is_stiff = || {
@@ -153,6 +153,7 @@ impl Solver<'_> {
                     let jacobian = jacobian
                         .get_or_insert_with(|| Evaluator::new(&system.exprs, &system.jacobian.entries));
                     let (y, parameters) = (found.y.row(place), part.parameters.row(place));
+                    let parameters = &system.switching.with_modes_at(end.t, y, parameters);
                     let values = jacobian.values(Point { t: end.t, y, parameters, ..Point::default() });
                     let step = (end.t - run.start) / f64::from(end.steps.max(1));
                     let is_long = step.abs() < 1e-6 * run.elapsed(run.end);

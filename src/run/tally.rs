@@ -18,7 +18,7 @@ use crate::{
     },
 };
 
-const COARSE: &str = "the model is stiff or jumps, so within some steps `measure` and `stop_when` saw only a straight line; check them with shorter steps, or use a `tolerance`";
+const COARSE: &str = "the model is stiff or has a cusp, so within some steps `measure` and `stop_when` saw only a straight line; check them with shorter steps, or use a `tolerance`";
 
 /// A batch that has been run.
 pub(super) struct Computed {

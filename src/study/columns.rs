@@ -1,7 +1,10 @@
 //! The columns of a study's results.
 
-use super::{measure::Measurements, plan::Plan};
-use crate::problem::{Cost, Saving};
+use super::{
+    measure::Measurements,
+    plan::{Plan, SaveRule},
+};
+use crate::problem::Cost;
 
 /// Arrays of a `.npz` file that describe the run.
 pub(crate) const PROVENANCE: [&str; 6] =
@@ -115,7 +118,7 @@ impl Columns {
         );
         match headings.iter().find(|heading| !seen.insert(heading.name.clone())) {
             Some(twice) => Err(twice.name.clone()),
-            None => Ok(Self { headings, several_rows: plan.saving(0) != Saving::EndOnly }),
+            None => Ok(Self { headings, several_rows: !matches!(plan.save, SaveRule::End) }),
         }
     }
 

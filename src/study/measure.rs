@@ -23,6 +23,8 @@ pub(crate) enum Reading {
     Period(usize),
     /// From the crossings of the expression's rate of fall.
     PeakPeriod(usize),
+    /// A place among the counted events.
+    Count(usize),
     Fit {
         accumulator: usize,
         frequency: Expr,
@@ -60,6 +62,7 @@ pub(crate) struct Measurements {
     /// The accumulators of the counts of work.
     pub work: Range<usize>,
     size_of_reading: Vec<usize>,
+    counts: Range<usize>,
     sized: Evaluator,
     /// For each reading its final expression or its frequency.
     arguments: Evaluator,
@@ -95,6 +98,7 @@ impl Measurements {
             passes: passes.into_iter().max().unwrap_or(1),
             size_of_reading: readings.iter().filter_map(place).collect(),
             sizes,
+            counts: observers.count_accumulators(),
             sized: Evaluator::new(exprs, &observers.sized),
             arguments: Evaluator::new(exprs, &readings.iter().map(argument).collect::<Vec<_>>()),
             readings,
@@ -129,7 +133,7 @@ impl Measurements {
             .chain(turns)
             .chain(turns.map(|_| 0.0))
             .chain(sizes)
-            .chain(self.work.clone().map(|_| 0.0))
+            .chain((self.work.start..self.counts.end).map(|_| 0.0))
     }
 
     /// How far apart two runs are in each column, in the measure of `accuracy`. The `accumulators` are
@@ -149,7 +153,7 @@ impl Measurements {
                     *other += if value.is_nan() { 0.0 } else { TAU * ((value - *other) / TAU).round() };
                     1.0
                 }
-                Reading::Period(_) | Reading::PeakPeriod(_) => value.abs(),
+                Reading::Period(_) | Reading::PeakPeriod(_) | Reading::Count(_) => value.abs(),
                 _ => accumulators[self.size_of_reading[place]].max(value.abs()),
             });
         }
@@ -267,6 +271,7 @@ impl Measurements {
         self.readings.iter().zip(self.arguments.run(end, work)).map(move |(measurement, &argument)| {
             match measurement.reading {
                 Reading::Final(_) => argument,
+                Reading::Count(event) => accumulators[self.counts.start + event],
                 Reading::Max(accumulator) => finite(accumulators[accumulator]),
                 Reading::Min(accumulator) => finite(0.0 - accumulators[accumulator]),
                 Reading::Mean(accumulator) => {

@@ -29,7 +29,7 @@ use crate::{
     Error, Method, Precision, Result,
     method::control::Rules,
     model::{Expr, Exprs, Point},
-    problem::{Batch, Observers, Problem, System},
+    problem::{Batch, Observers, Problem, Saving, System},
 };
 
 /// What a study was read from.
@@ -117,9 +117,13 @@ impl Study {
         (0..self.methods().len()).map(|method| self.choice(method).first).collect()
     }
 
+    pub(crate) fn saving(&self, method: usize) -> Saving {
+        self.contents.plan.saving(method, self.contents.system.lands())
+    }
+
     pub(crate) fn choice(&self, method: usize) -> Choice {
         let Contents { system, plan, .. } = &*self.contents;
-        let (control, saving) = (plan.controls(method).then_some(self.rules), plan.saving(method));
+        let (control, saving) = (plan.controls(method).then_some(self.rules), self.saving(method));
         let (step_rules, method) = (&plan.step_rules[plan.rules_of[method].clone()], &self.methods()[method]);
         let is_classical = self.rules == Rules::Standard && plan.fitting.frequency.expr == Expr::ZERO;
         let method = if control.is_some() && is_classical { method.unfitted() } else { method.clone() };
@@ -142,7 +146,7 @@ impl Study {
     /// Whether the saved times are a Poincaré section.
     #[cfg(feature = "plot")]
     pub(crate) fn saves_interval(&self) -> bool {
-        matches!(self.contents.plan.save, plan::SaveRule::Interval(_))
+        matches!(self.contents.plan.save, plan::SaveRule::Interval(_) | plan::SaveRule::On(_))
     }
 
     pub(crate) fn ensemble(&self) -> &Ensemble {
@@ -198,7 +202,7 @@ impl Study {
         let y = if t == run.start { batch.initial.row(0) } else { y };
         let point = Point { t, y, parameters: batch.parameters.row(0), ..Point::default() };
         let system = &self.contents.system;
-        y.iter().all(|y| y.is_finite()).then(|| system.model.undefined_term(&system.exprs, point, reach))?
+        y.iter().all(|y| y.is_finite()).then(|| system.written.undefined_term(&system.exprs, point, reach))?
     }
 
     /// Refuses the study if a fault of the first member is every member's.

@@ -66,6 +66,8 @@ pub(crate) enum SaveRule {
     Every(u32, Option<Span>),
     Times(Vec<Setting>),
     Interval(Setting),
+    /// Each firing of this event.
+    On(usize),
 }
 
 /// Every setting, as an expression of the ensemble's variables.
@@ -108,10 +110,12 @@ impl Plan {
         matches!(self.step_rules[0], StepRule::Accuracy(_))
     }
 
-    pub(crate) fn saving(&self, method: usize) -> Saving {
+    /// A model that `lands` on surfaces also ends its steps at saved times.
+    pub(crate) fn saving(&self, method: usize, lands: bool) -> Saving {
         match self.save {
             SaveRule::End => Saving::EndOnly,
-            SaveRule::Times(_) | SaveRule::Interval(_) if self.controls(method) => Saving::AtTimes,
+            SaveRule::Times(_) | SaveRule::Interval(_) if self.controls(method) || lands => Saving::AtTimes,
+            SaveRule::On(event) => Saving::OnEvent(event),
             _ => Saving::AtSteps,
         }
     }

@@ -139,7 +139,7 @@ impl<'a> Planner<'a> {
 
     fn saved(&self) -> &'a [Setting] {
         match &self.plan.save {
-            SaveRule::End | SaveRule::Every(..) => &[],
+            SaveRule::End | SaveRule::Every(..) | SaveRule::On(_) => &[],
             SaveRule::Times(times) => times,
             SaveRule::Interval(interval) => std::slice::from_ref(interval),
         }
@@ -351,6 +351,10 @@ impl<'a> Planner<'a> {
         let (direction, reach) = ((run.end - run.start).signum(), run.elapsed(run.end) + run.resolution());
         let rule = match &self.plan.save {
             SaveRule::End => return Ok(()),
+            SaveRule::On(_) => {
+                run.saves = Saves::Firings;
+                return Ok(());
+            }
             SaveRule::Every(every, span) => {
                 run.saves = Saves::Every(*every);
                 Setting { span: span.clone(), ..step_rule.clone() }

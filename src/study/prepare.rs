@@ -91,7 +91,8 @@ pub(crate) fn prepare(study: &Study, members: Range<u64>, backend_limits: Backen
         }
         batch.runs.push(run);
     }
-    let refused = family::screen(&contents.methods[variant.method], &mut batch);
+    let method = &contents.methods[variant.method];
+    let refused = family::screen(method, system.refits(method), &mut batch);
     let refused = refused.map(|(member, fault)| (members.start + member as u64, fault));
     let first_fault = first_fault.into_iter().chain(refused).min_by_key(|&(member, _)| member);
     Ok(Prepared { members, batch, fault: first_fault, notes: planner.notes })

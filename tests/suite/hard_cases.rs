@@ -245,11 +245,17 @@ fn a_value_that_is_not_a_number_fails_its_member_through_any_function() {
             for device in if precision == Precision::F64 { Device::all() } else { Device::kernels(precision) }
             {
                 let results = device.run(&study.clone().precision(precision));
-                assert_eq!(
-                    (results.status(0), first(&results, "t")),
-                    (Status::NotFinite, 1.0),
-                    "{force} on {device:?} in {precision}"
-                );
+                assert_eq!(results.status(0), Status::NotFinite, "{force} on {device:?} in {precision}");
+                // A switch's argument is followed until just after it has lost its value.
+                let is_switch = force.starts_with("max") || force.starts_with("sign");
+                let slack = if !is_switch {
+                    0.0
+                } else if precision == Precision::F32 {
+                    1e-5
+                } else {
+                    1e-10
+                };
+                close!(first(&results, "t"), 1.0, slack, "{force} on {device:?} in {precision}");
             }
         }
     }

@@ -13,8 +13,10 @@ mod docs;
 mod edges_of_measurements;
 mod efficiency;
 mod equations;
+mod events;
 mod families;
 mod hard_cases;
+mod jumps;
 mod large_models;
 mod layers;
 #[cfg(all(feature = "cli", target_os = "linux"))]

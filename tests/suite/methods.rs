@@ -405,7 +405,7 @@ fn step_control_obeys_its_bounds() {
         .frequency(0)
         .end(100)
         .tolerance(1e-9);
-    let sliding = Study::builder("x' = -sign(x)")
+    let stiff = Study::builder("x' = -1e6*(x - cos(t))")
         .initial("x", 1)
         .method("dopri5")
         .end(2)
@@ -419,7 +419,7 @@ fn step_control_obeys_its_bounds() {
             1e-6,
             "{device:?}"
         );
-        let results = device.run(&sliding);
+        let results = device.run(&stiff);
         assert_eq!(
             (results.status(0), first(&results, "steps").max(first(&results, "rejected"))),
             (Status::StepTooSmall, 2000.0)

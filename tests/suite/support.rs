@@ -77,6 +77,12 @@ pub fn first(results: &Results, name: &str) -> f64 {
     column(results, name)[0]
 }
 
+/// A column of the first member's saved rows.
+#[track_caller]
+pub fn rows<'a>(results: &'a Results, name: &str) -> &'a [f64] {
+    results.saved(name, 0).unwrap_or_else(|| panic!("no saved column {name}"))
+}
+
 /// The largest size, or NaN if there is one.
 pub fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
     values.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap()

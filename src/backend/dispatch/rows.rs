@@ -70,7 +70,7 @@ impl<'a> RowExchange<'a> {
     /// Writes the targets of each member's next rows.
     pub(super) fn offer<P: Processor>(&self, processor: &P, memory: &mut P::Memory) -> Result<()> {
         match self.problem.saving {
-            Saving::EndOnly => Ok(()),
+            Saving::EndOnly | Saving::OnEvent(_) => Ok(()),
             Saving::AtSteps => {
                 let targets = self.targets(count::ROW_SLOTS, u32::MAX, |run, row| Some(run.mark(row)?.step));
                 processor.write_counts(memory, Area::Rows, 0, &targets)
@@ -115,8 +115,8 @@ impl<'a> RowExchange<'a> {
         }
         let reals = processor.read_reals(memory, Area::Rows, 0..filled * row_slots)?;
         let counts = processor.read_counts(memory, Area::Rows, 0..filled * count::ROW_SLOTS)?;
-        let (members, is_controlled) =
-            (self.saved.par_iter_mut().zip(&self.batch.runs).enumerate(), self.problem.control.is_some());
+        let members = self.saved.par_iter_mut().zip(&self.batch.runs).enumerate();
+        let is_on_grid = self.problem.control.is_none() && self.problem.saving == Saving::AtSteps;
         members.with_min_len(members_in_a_part(filled * row_slots)).try_for_each(
             |(member, (saved, run))| {
                 let rows = census.count(member, count::ROWS) as usize;
@@ -125,7 +125,7 @@ impl<'a> RowExchange<'a> {
                 for row in member * filled..member * filled + rows {
                     let reals = &reals[row * row_slots..][..row_slots];
                     let [steps, rejected] = [0, 1].map(|slot| counts[row * count::ROW_SLOTS + slot]);
-                    let t = if is_controlled {
+                    let t = if !is_on_grid {
                         run.time_after(reals[0])
                     } else {
                         run.time_after_steps(steps.into())

@@ -21,7 +21,7 @@ pub(super) fn upload<P: Processor>(
     layout: Layout,
     batch: &Batch,
 ) -> Result<()> {
-    let (places, huge) = (layout::given_weights(problem), processor.target().precision.huge());
+    let (places, huge) = (problem.method.pattern().varying, processor.target().precision.huge());
     processor.fill_reals(memory, shape.width, layout.private, &|first, reals| {
         put_reals(reals, first, problem, layout, batch, &places, huge);
     })?;
@@ -63,13 +63,6 @@ fn put_reals(
                 .setting_values(member)
                 .enumerate()
                 .for_each(|(slot, value)| put(layout.settings + slot, &[value]));
-            if !places.is_empty() {
-                let series = problem.method.series(batch.parameters.row(member));
-                put(
-                    layout.weights,
-                    &places.iter().flat_map(|&place| series.series(place, -1.0)).collect::<Vec<_>>(),
-                );
-            }
         } else {
             put(real::START, &[run.start, run.step(), run.after]);
             if !places.is_empty() && (band != run.fitted() || problem.method.sweep.is_some()) {
@@ -79,6 +72,16 @@ fn put_reals(
                 weights.extend(places.iter().map(|&place| all[place]));
             }
             put(layout.weights, &weights);
+            if problem.refits() {
+                put(layout.settings, &[run.band[1]]);
+            }
+        }
+        if layout.series < layout.clock {
+            let series = problem.method.series(batch.parameters.row(member));
+            put(
+                layout.series,
+                &places.iter().flat_map(|&place| series.series(place, -1.0)).collect::<Vec<_>>(),
+            );
         }
         put(real::PARAMETERS, batch.parameters.row(member));
         put(layout.y, batch.initial.row(member));
@@ -127,8 +130,14 @@ fn end(problem: &Problem, run: &Run, member: usize, census: &Census, clock: f64)
         }
         Status::Ok => run.end,
         _ if problem.control.is_some() => run.time_after(clock),
+        _ if problem.system.lands() => run.time_after_steps(f64::from(steps) + clock),
         Status::Stopped => run.time_after_steps(f64::from(steps - 1) + clock),
         _ => run.time_after_steps(steps.into()),
     };
+    if problem.control.is_none() && problem.system.lands() {
+        // The step in which it stops counts, and the attempts within a step do not.
+        let steps = steps + u32::from(status == Status::Stopped && clock > 0.0);
+        return Ok((status, Place { t, steps, rejected: 0 }));
+    }
     Ok((status, Place { t, steps, rejected }))
 }

@@ -87,6 +87,14 @@ impl<'a> Equations<'a> {
             .for_each(|(low, count)| *low += count.get() as f64);
     }
 
+    /// The same equations with other values of the parameters and the modes.
+    pub(super) fn with_parameters<'p>(&self, parameters: &'p [f64]) -> Equations<'p>
+    where
+        'a: 'p,
+    {
+        Equations { spent: self.spent.clone(), ..Equations::new(self.programs, parameters) }
+    }
+
     pub(super) fn point<'p>(&'p self, t: f64, y: &'p Vector) -> Point<'p> {
         Point { t, y: y.as_slice(), parameters: self.parameters, ..Point::default() }
     }

@@ -4,6 +4,7 @@
 mod control;
 mod counted;
 mod equations;
+mod landing;
 mod linear;
 mod multistep;
 mod nystrom;
@@ -35,9 +36,35 @@ use crate::{
     problem::{Batch, Outcome, Place, Problem, Run, Saved, Saving, Status},
 };
 
-trait Stepper {
+trait Stepper: Duplicate {
     /// The change of `y` in one step.
     fn step(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector) -> Result<Vector, Status>;
+}
+
+/// A copy of a stepper, for a step that may not be kept.
+trait Duplicate {
+    fn duplicate(&self) -> Box<dyn Stepper>;
+}
+
+impl<T: Stepper + Clone + 'static> Duplicate for T {
+    fn duplicate(&self) -> Box<dyn Stepper> {
+        Box::new(self.clone())
+    }
+}
+
+/// A stepper that has taken no step yet.
+fn stepper(coefficients: Coefficients) -> Box<dyn Stepper> {
+    match coefficients {
+        Coefficients::RungeKutta(tableau) => Box::new(tableau),
+        Coefficients::Nystrom(method) => Box::new(NystromStepper { method, last: None }),
+        Coefficients::Numerov => Box::new(Numerov(None)),
+        Coefficients::TwoStep(method) => Box::new(TwoStepper { method, last: None }),
+        Coefficients::Multistep(method) => {
+            Box::new(Multistepper { method, slopes: Vec::new(), increments: Vec::new() })
+        }
+        Coefficients::Positions(method) => Box::new(PositionStepper::new(method)),
+        Coefficients::Taylor(order) => Box::new(Taylor { order }),
+    }
 }
 
 pub(super) struct Reference;
@@ -134,32 +161,29 @@ impl<'a> Member<'a> {
 
     fn integrate(&mut self, estimate: Option<Estimate>) -> Result<Status> {
         let (problem, run) = (self.problem, self.run);
+        if problem.system.lands() {
+            return self.between_landings(estimate);
+        }
         if let Some((rules, estimate)) = problem.control.zip(estimate) {
             let settings = &self.settings.clone();
             let control = Control { problem, run, settings, observing: self.observing };
             return self.controlled(&mut *control.controller(rules, estimate));
         }
-        match problem.method.member(self.ode.parameters).coefficients(run.fitted()) {
-            Coefficients::RungeKutta(tableau) => self.equal_steps(tableau),
-            Coefficients::Nystrom(method) => self.equal_steps(NystromStepper { method, last: None }),
-            Coefficients::Numerov => self.equal_steps(Numerov(None)),
-            Coefficients::TwoStep(method) => self.equal_steps(TwoStepper { method, last: None }),
-            Coefficients::Multistep(method) => {
-                self.equal_steps(Multistepper { method, slopes: Vec::new(), increments: Vec::new() })
-            }
-            Coefficients::Positions(method) => self.equal_steps(PositionStepper::new(method)),
-            Coefficients::Taylor(order) => self.equal_steps(Taylor { order }),
-        }
+        self.equal_steps(&mut *stepper(problem.method.member(self.ode.parameters).coefficients(run.fitted())))
     }
 
-    fn equal_steps(&mut self, mut stepper: impl Stepper) -> Result<Status> {
+    fn equal_steps(&mut self, stepper: &mut dyn Stepper) -> Result<Status> {
         let (run, h) = (self.run, self.run.step());
         for step in (0..run.steps).map(f64::from) {
             self.save(0.0)?;
             let ended = match stepper.step(&self.ode, self.place.t, h, &self.y) {
-                Ok(increment) => self.take(increment, None, h, step * h.abs(), |fraction| {
-                    run.time_after_steps(step + fraction)
-                }),
+                Ok(increment) => self.take(
+                    &self.y + increment,
+                    (None, self.ode.parameters),
+                    h,
+                    step * h.abs(),
+                    |fraction| run.time_after_steps(step + fraction),
+                ),
                 Err(status) => Some(status),
             };
             if let Some(status) = ended {
@@ -174,18 +198,21 @@ impl<'a> Member<'a> {
         let (mut elapsed, mut proposed) = (0.0, controller.first_size(&self.ode, &self.y));
         let status = loop {
             self.save(0.0)?;
-            let (size, crosses) = self.bounded(elapsed, proposed);
+            let size = self.bounded(&self.ode, elapsed, proposed);
             let h = ((elapsed + size).min(length) - elapsed).copysign(run.end - run.start);
-            let position = Position { elapsed, proposed, crosses };
+            let position = Position { elapsed, proposed };
             let attempt = controller.attempt(&self.ode, self.place.t, h, &self.y, position);
             let (last, h) = (attempt.size >= length - elapsed, attempt.size.copysign(h));
             if let Some((increment, slopes)) = attempt.accepted {
                 let reached = |fraction: f64| {
                     if last && fraction == 1.0 { length } else { elapsed + fraction * h.abs() }
                 };
+                controller.keep();
                 self.save(reached(1.0))?;
                 if let Some(status) = self
-                    .take(increment, Some(slopes), h, elapsed, |fraction| run.time_after(reached(fraction)))
+                    .take(&self.y + increment, (Some(slopes), self.ode.parameters), h, elapsed, |fraction| {
+                        run.time_after(reached(fraction))
+                    })
                     .or(last.then_some(Status::Ok))
                 {
                     break status;
@@ -195,29 +222,33 @@ impl<'a> Member<'a> {
                 self.place.rejected += 1;
             }
             proposed = attempt.next_size;
-            if proposed.is_nan()
-                || proposed <= SMALLEST_STEP * f64::EPSILON * (elapsed + f64::EPSILON * length)
-            {
-                break if attempt.is_finite { Status::StepTooSmall } else { Status::NotFinite };
-            }
-            if self.place.steps.max(self.place.rejected) >= run.step_limit {
-                break Status::StepTooSmall;
+            if let Some(status) = self.is_stuck(elapsed, proposed, attempt.is_finite) {
+                break status;
             }
         };
         self.save(0.0).map(|()| status)
     }
 
-    /// The proposed size within all bounds, and whether that step crosses a switch.
-    fn bounded(&self, elapsed: f64, proposed: f64) -> (f64, bool) {
+    /// Why step control cannot go on, if it cannot.
+    fn is_stuck(&self, elapsed: f64, proposed: f64, is_finite: bool) -> Option<Status> {
+        let least = SMALLEST_STEP * f64::EPSILON * (elapsed + f64::EPSILON * self.run.elapsed(self.run.end));
+        if proposed.is_nan() || proposed <= least {
+            return Some(if is_finite { Status::StepTooSmall } else { Status::NotFinite });
+        }
+        (self.place.steps.max(self.place.rejected) >= self.run.step_limit).then_some(Status::StepTooSmall)
+    }
+
+    /// The proposed size within all bounds.
+    fn bounded(&self, ode: &Equations<'_>, elapsed: f64, proposed: f64) -> f64 {
         let (problem, run, length) = (self.problem, self.run, self.run.elapsed(self.run.end));
         let mut size = proposed.min(run.max_step);
         if problem.control != Some(Rules::Standard) {
-            return (size, false);
+            return size;
         }
         if problem.method.fitting.is_some() {
             size = size.min(problem.method.controlled_reach() / self.settings.frequency);
         }
-        let point = self.ode.point(self.place.t, &self.y);
+        let point = ode.point(self.place.t, &self.y);
         size = size.min(self.observing.longest_step(point, length, &self.accumulators));
         let (values, direction) = (self.ode.programs.horizon.values(point), (run.end - run.start).signum());
         problem.system.horizon.limit(
@@ -229,27 +260,20 @@ impl<'a> Member<'a> {
         )
     }
 
-    /// Takes a step. Gives the status if that ends the run early.
+    /// Takes a step to `next`. Gives the status if that ends the run early.
     fn take(
         &mut self,
-        increment: Vector,
-        slopes: Option<[Vector; 2]>,
+        next: Vector,
+        (slopes, parameters): (Option<[Vector; 2]>, &[f64]),
         h: f64,
         elapsed: f64,
         time: impl Fn(f64) -> f64,
     ) -> Option<Status> {
-        let next = &self.y + increment;
         if !is_finite(&next) {
             return Some(Status::NotFinite);
         }
-        let span = Span {
-            t: self.place.t,
-            h,
-            elapsed,
-            ends: [&self.y, &next],
-            slopes: slopes.as_ref(),
-            parameters: self.ode.parameters,
-        };
+        let span =
+            Span { t: self.place.t, h, elapsed, ends: [&self.y, &next], slopes: slopes.as_ref(), parameters };
         let stop = self.observing.look(&span, self.run, &self.settings, &mut self.accumulators);
         let stopped = stop.is_some().then_some(Status::Stopped);
         let (fraction, y) = stop.unwrap_or((1.0, next));
@@ -271,17 +295,16 @@ impl<'a> Member<'a> {
                 Saving::AtSteps if mark.step <= place.steps => {}
                 _ => break,
             }
-            self.saved.places.push(place);
-            self.saved.values.extend(
-                self.y.iter().chain(
-                    self.problem
-                        .observers()
-                        .phase_accumulator()
-                        .map(|accumulator| &self.accumulators[accumulator]),
-                ),
-            );
-            self.saved.check_limit()?;
+            self.push_row(place, &self.y.clone())?;
         }
         self.monitor.check()
+    }
+
+    fn push_row(&mut self, place: Place, y: &Vector) -> Result<()> {
+        let turns =
+            self.problem.observers().phase_accumulator().map(|accumulator| &self.accumulators[accumulator]);
+        self.saved.places.push(place);
+        self.saved.values.extend(y.iter().chain(turns));
+        self.saved.check_limit()
     }
 }

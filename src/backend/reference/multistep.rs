@@ -9,6 +9,7 @@ use crate::{
     problem::Status,
 };
 
+#[derive(Clone)]
 pub(super) struct Multistepper {
     pub method: Recurrence,
     /// Oldest first.

@@ -9,6 +9,7 @@ use crate::{
     problem::Status,
 };
 
+#[derive(Clone)]
 pub(super) struct NystromStepper {
     pub method: Nystrom,
     /// The force at the end of the last step if that was a stage, and for a mono-implicit method its rate
@@ -87,6 +88,7 @@ impl Stepper for NystromStepper {
 }
 
 /// The last increment of the position, the force now and the force before.
+#[derive(Clone)]
 pub(super) struct Numerov(pub Option<[Vector; 3]>);
 
 impl Stepper for Numerov {

@@ -124,6 +124,10 @@ impl<'a> Observing<'a> {
         None
     }
 
+    pub(super) fn stops_at(&self, point: Point<'_>) -> bool {
+        self.problem.observers().stop.as_ref().is_some_and(|stop| self.value(stop.margin.value, point) > 0.0)
+    }
+
     /// Whether the stop condition is NaN at the end of a step, so that an event may have been missed.
     pub(super) fn is_undecided(&self, t: f64, y: &Vector, parameters: &[f64]) -> bool {
         let point = Point { t, y: y.as_slice(), parameters, ..Point::default() };

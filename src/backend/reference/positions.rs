@@ -12,6 +12,7 @@ use crate::{
     problem::Status,
 };
 
+#[derive(Clone)]
 pub(super) struct PositionStepper {
     method: Positions,
     starter: Tableau,

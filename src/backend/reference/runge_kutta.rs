@@ -51,6 +51,7 @@ impl Stepper for Tableau {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct TwoStepper {
     pub method: TwoStep,
     /// The last step's increment and stages.

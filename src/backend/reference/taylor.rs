@@ -6,6 +6,7 @@ use super::{
 };
 use crate::problem::{Cost, Status};
 
+#[derive(Clone)]
 pub(super) struct Taylor {
     pub order: usize,
 }

@@ -1,5 +1,6 @@
 //! From a tree of values to a checked study.
 
+mod events;
 mod field;
 mod inputs;
 mod keys;
@@ -35,11 +36,12 @@ use crate::{
 /// The version of the study file's format that this release reads.
 const FORMAT_VERSION: i64 = 1;
 
-const SECTIONS: [&str; 12] = [
+const SECTIONS: [&str; 13] = [
     "model",
     "tables",
     "parameters",
     "initial",
+    "events",
     "ensemble",
     "solve",
     "output",
@@ -156,6 +158,7 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
     let values: Vec<_> =
         parameters.iter().map(|(name, expr)| (name.as_str(), inputs.exprs.constant(*expr))).collect();
     let (mut model, mut scope) = text.inside(expansion.resolve(&values))?;
+    model.events = events::read(&root, &model.states, &mut survey, &mut scope)?;
     let (names, parameter_exprs): (Vec<_>, Vec<_>) = parameters.into_iter().unzip();
     let exact =
         Keys::read(root.entries("exact")?, &root.entries("parameters")?, &mut survey, "exact values")?
@@ -203,7 +206,7 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
         start,
         fitting: solve::fitting(&solve, &methods, &mut inputs)?,
         bounds: solve::bounds(&solve, &mut inputs)?,
-        save: output::save_rule(&output, &mut inputs)?,
+        save: output::save_rule(&output, &model.events, &mut inputs)?,
         inputs: names
             .iter()
             .cloned()
@@ -232,9 +235,10 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
     let (observers, measurements) = observe(Stepping::of(&plan), &mut scope)?;
     if output.get("after").is_some()
         && observers.measuring.iter().all(|observer| *observer == Observer::Coarseness)
-        && !matches!(plan.save, SaveRule::Interval(_))
+        && observers.counted.is_empty()
+        && !matches!(plan.save, SaveRule::Interval(_) | SaveRule::On(_))
     {
-        notes.push("`after` has no effect: it applies to `measure` and to a saved `interval`".into());
+        notes.push("`after` has no effect: it applies to `measure` and to rows saved at an `interval` or `on` an event".into());
     }
     // Until a pass has found them, readings inside others are 1, by which one can divide.
     let fed = (0..measurements.fed()).map(|reading| (format!("reading {reading}"), plan.exprs.number(1.0)));

@@ -10,7 +10,7 @@ use crate::{
     base::{limits, text::listing},
     input::value::Data,
     ir::Unary,
-    model::{Expr, Formula, Model, Name, Scope, Symbol},
+    model::{Event, Expr, Formula, Model, Name, Scope, Symbol},
     problem::{Observer, Observers, Phase, Signal, Stop},
     study::{
         combination::{Combinations, readings_in},
@@ -20,17 +20,17 @@ use crate::{
 };
 
 pub(super) const OUTPUT_KEYS: [&str; 4] = ["save", "measure", "after", "work"];
-const MEASURES: [&str; 9] =
-    ["final", "min", "max", "mean", "rms", "period", "peak_period", "amplitude", "phase"];
+const MEASURES: [&str; 10] =
+    ["final", "min", "max", "mean", "rms", "period", "peak_period", "amplitude", "phase", "count"];
 
-pub(super) fn save_rule(output: &Section<'_>, inputs: &mut Scope) -> Result<SaveRule> {
+pub(super) fn save_rule(output: &Section<'_>, events: &[Event], inputs: &mut Scope) -> Result<SaveRule> {
     let Some(field) = output.get("save") else { return Ok(SaveRule::End) };
     let malformed = || {
         field
             .error("`save` is not one of its forms")
-            .help("write \"end\", { every = 10 }, { times = [0.5, 1] } or { interval = \"2*pi/w\" }")
+            .help("write \"end\", { every = 10 }, { times = [0.5, 1] }, { interval = \"2*pi/w\" } or { on = \"bounce\" }")
     };
-    let keys = ["every", "times", "interval"];
+    let keys = ["every", "times", "interval", "on"];
     let rule = match &field.value.data {
         Data::Text(text) if text == "end" => return Ok(SaveRule::End),
         Data::Table(_) => field.section(&keys)?.one_of(&keys)?.ok_or_else(malformed)?,
@@ -39,6 +39,7 @@ pub(super) fn save_rule(output: &Section<'_>, inputs: &mut Scope) -> Result<Save
     Ok(match rule.key {
         "every" => SaveRule::Every(rule.count(inputs, limits::STEPS.into())? as u32, rule.value.span.clone()),
         "times" => SaveRule::Times(rule.each(|item| setting(item, inputs))?),
+        "on" => SaveRule::On(rule.inside(super::events::named(rule.text()?.trim(), events))?),
         _ => SaveRule::Interval(setting(rule, inputs)?),
     })
 }
@@ -219,6 +220,12 @@ fn measure(
 ) -> Result<(Expr, Reading)> {
     let kind = name.base.as_str();
     let refuse = |message: String| Error::input(message).at(name.span.clone());
+    if kind == "count" {
+        let event = formulas.first().filter(|_| formulas.len() == 1).and_then(Formula::plain_name);
+        let event = event.ok_or_else(|| refuse("`count` takes the name of an event".into()))?;
+        reader.observers.counted.push(super::events::named(event, &reader.model.events)?);
+        return Ok((Expr::ZERO, Reading::Count(reader.observers.counted.len() - 1)));
+    }
     let arguments = formulas.iter().map(|formula| reader.expr(formula, scope)).collect::<Result<Vec<_>>>()?;
     let MeasureReader { model, observers, .. } = reader;
     let e = &mut scope.exprs;

@@ -10,7 +10,7 @@ use crate::{
     study::plan::{Bounds, Fitting, Setting},
 };
 
-/// The default for `step_limit`. A member that slides along a jump would hold up its batch for days.
+/// The default for `step_limit`. A stiff member under an explicit method would hold up its batch for days.
 const STEP_LIMIT: f64 = 1e7;
 
 pub(super) fn setting(field: Field<'_>, scope: &mut Scope) -> Result<Setting> {

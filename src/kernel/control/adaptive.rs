@@ -49,12 +49,12 @@ impl Controller for Adaptive<'_> {
         label("step control");
         let convergence = newton.convergence();
         let is_finite = convergence.solved.select(advance.is_finite(), !convergence.not_finite);
-        let accepted = convergence.solved & is_finite & (square.at_most(1.0) | position.crosses);
+        let accepted = convergence.solved & is_finite & square.at_most(1.0);
         // Where Newton's method fails, the step is about halved.
         let square = convergence.solved.select(square, 3f64.powi(self.power as i32).into());
         let (next_size, Memory(memory)) =
             next_size(memory, [size, position.proposed], (square, self.power), accepted);
-        let next_size = position.crosses.select(position.proposed, next_size);
+
         let history = [vec![memory], accepted.select(advance.history, history.to_vec())].concat();
         Attempt { advance: Advance { history, ..advance }, size, accepted, is_finite, slopes, next_size }
     }

@@ -9,10 +9,9 @@ mod taylor;
 use self::{adaptive::Adaptive, doubling::Doubling, taylor::Taylor};
 use super::{
     Target,
-    layout::{Layout, weights},
     ode::Ode,
     solve::newton::Newton,
-    step::{Advance, Step},
+    step::{Advance, Step, weights::weights_at},
 };
 use crate::{
     ir::{Mask, Real},
@@ -42,8 +41,6 @@ pub(super) struct Position {
     pub elapsed: Real,
     /// The size that the controller asked for, which the step may fall short of.
     pub proposed: Real,
-    /// The step crosses a switch in a few roundings of the time, whatever its estimate says.
-    pub crosses: Mask,
 }
 
 /// An attempt's result. Its history applies whether or not it is accepted.
@@ -95,35 +92,10 @@ impl Control<'_> {
 
     /// The method's numbers for a step of this `size`.
     fn weights(&self, size: Real) -> Vec<Real> {
-        let Self { problem, settings, target, .. } = *self;
-        let (method, first) = (&problem.method, Layout::of(problem).weights);
-        let (terms, factors) = (method.series_length(), method.factor_places());
-        let shared = (method.fitting.is_some() && method.sweep.is_none()).then(|| method.series(&[]));
-        weights(problem, |index, place| {
-            let series: Vec<_> = match &shared {
-                Some(table) => table
-                    .series(place, target.precision.epsilon() / 2.0)
-                    .into_iter()
-                    .map(Real::from)
-                    .collect(),
-                None => (0..terms).map(|term| Real::load(first + index * terms + term)).collect(),
-            };
-            let share = settings.frequency * size * (1.0 / method.controlled_reach());
-            let value = chebyshev(&series, share * share * 2.0 - 1.0);
-            if factors.contains(&place) { value * (share * share) } else { value }
-        })
+        weights_at(self.problem, self.target, self.settings.frequency * size)
     }
 }
 
 fn moved(y: &[Real], increment: &[Real]) -> Vec<Real> {
     y.iter().zip(increment).map(|(&y, &increment)| y + increment).collect()
-}
-
-/// A Chebyshev `series` at `x`, with the small terms added first.
-fn chebyshev(series: &[impl Into<Real> + Copy], x: Real) -> Real {
-    let polynomials =
-        std::iter::successors(Some((Real::from(1.0), x)), |&(now, next)| Some((next, (x + x) * next - now)));
-    let terms: Vec<_> =
-        series.iter().zip(polynomials).map(|(&term, (polynomial, _))| term.into() * polynomial).collect();
-    terms.into_iter().rev().sum()
 }

@@ -4,6 +4,7 @@ use super::{Driver, Member, Stepping, ended};
 use crate::{
     ir::{Count, Mask, Real, label},
     kernel::{
+        Role,
         observe::dense::Span,
         ode::all_finite,
         solve::newton::{Convergence, Effort, Newton},
@@ -19,16 +20,20 @@ impl Driver<'_> {
     }
 
     /// The member after a step or an attempt, and whether the step went as this kernel can take it.
-    pub(super) fn step(&self, member: Member, active: Mask) -> (Member, Mask) {
+    /// Where steps may be cut short, none passes the time `until`.
+    pub(super) fn step(&self, member: Member, active: Mask, until: Option<Real>) -> (Member, Mask) {
         label("a step begins");
         let (before, attempts) = (member.accumulators.clone(), (member.steps, member.rejected));
         let ((mut member, went_well), bill) = Bill::of(self.problem.observers(), || match &self.stepping {
+            _ if self.problem.system.lands() => self.step_and_land(member, active, until),
             Stepping::Equal(stepper, matrix) => self.equal_step(&**stepper, matrix.as_ref(), member, active),
             Stepping::Controlled(control, controller) => {
-                self.controlled_step(control, &**controller, member, active)
+                let stride = self.controlled_step(control, &**controller, member, active, None);
+                (stride.member, stride.went_well)
             }
         });
-        let first = if self.role.starts() { 0 } else { self.problem.method.starting_steps() };
+        let first =
+            if self.role == Role::first(self.problem) { 0 } else { self.problem.method.starting_steps() };
         bill.charge(&before, &mut member.accumulators, active, || {
             attempts.0.equals(first) & attempts.1.equals(0)
         });
@@ -78,7 +83,7 @@ impl Driver<'_> {
         (Member { steps: kept.steps.increment(taken), ..taken.select(moved, kept) }, taken)
     }
 
-    fn failure(convergence: Convergence) -> Count {
+    pub(super) fn failure(convergence: Convergence) -> Count {
         let unsolved = convergence.singular.select(ended(Status::Singular), ended(Status::NewtonFailed));
         (convergence.solved | convergence.not_finite).select(ended(Status::NotFinite), unsolved)
     }

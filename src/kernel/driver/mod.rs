@@ -2,7 +2,10 @@
 
 mod advance;
 mod controlled;
+mod divided;
+mod landing;
 
+use self::landing::Between;
 use super::{
     Role, Target,
     control::{Control, Controller, controller},
@@ -15,7 +18,7 @@ use super::{
 };
 use crate::{
     Precision,
-    ir::{self, Count, Mask, Passes, Real, bundle, label, repeat, repeat_if},
+    ir::{self, Bundle, Count, Mask, Passes, Real, bundle, label, repeat, repeat_if},
     method::control::Settings,
     problem::{Interpolation, Problem, Saving, Status},
 };
@@ -35,16 +38,19 @@ struct Member {
     history: Vec<Real>,
     /// Under step control, the size of the next attempt.
     size: Vec<Real>,
-    /// Where times are saved under step control, the row before the last step.
+    /// Where times are saved under step control, the row before the last step. Where firings are, that of the last.
     previous: Vec<Real>,
+    /// One, if steps may be cut short.
+    between: Vec<Between>,
 }
-bundle!(Member: state, steps, rejected, rows, clock, y, accumulators, dropped, history, size, previous);
+bundle!(Member: state, steps, rejected, rows, clock, y, accumulators, dropped, history, size, previous, between);
 
 enum Stepping<'a> {
     Equal(Box<dyn Stepper + 'a>, Option<StepMatrix>),
     Controlled(Control<'a>, Box<dyn Controller + 'a>),
 }
 
+#[derive(Clone, Copy)]
 struct Driver<'a> {
     problem: &'a Problem,
     target: Target,
@@ -53,7 +59,7 @@ struct Driver<'a> {
     layout: Layout,
     ode: &'a Ode<'a>,
     observing: Observing<'a>,
-    stepping: Stepping<'a>,
+    stepping: &'a Stepping<'a>,
     start: Real,
     stride: Real,
 }
@@ -70,15 +76,18 @@ fn ended(status: Status) -> Count {
 pub(super) fn record(problem: &Problem, target: Target, role: Role, steps_a_pass: usize) -> usize {
     label("this member's inputs");
     let layout = Layout::of(problem);
-    let parameters = (real::PARAMETERS..layout.settings).map(Real::load).collect();
+    let parameters = (real::PARAMETERS..layout.settings)
+        .map(Real::load)
+        .chain(zeros(problem.system.switching.modes))
+        .collect();
     let ode = &Ode { system: &problem.system, structure: structure(problem), parameters };
     let (start, stride) = (Real::load(real::START), Real::load(real::STRIDE));
     let settings = &Settings::read(problem.system.states(), |index| Real::load(layout.settings + index));
-    let stepping = if let Some(rules) = problem.control {
+    let stepping = &if let Some(rules) = problem.control {
         let control = Control { problem, target, settings, length: stride.abs() };
         Stepping::Controlled(control, controller(control, rules))
     } else {
-        let weights = weights(problem, |index, _| Real::load(layout.settings + index));
+        let weights = weights(problem, |index, _| Real::load(layout.weights + index));
         let stepper = stepper(&problem.method, weights);
         let matrix = (role == Role::Matrix).then(|| StepMatrix::new(&*stepper, ode, target, stride));
         Stepping::Equal(stepper, matrix)
@@ -93,7 +102,7 @@ pub(super) fn record(problem: &Problem, target: Target, role: Role, steps_a_pass
     let member = driver.finish(driver.run(driver.load()));
     label("keep the state for the next dispatch");
     ir::store(&member, layout.clock, count::STATE);
-    layout.private + member.dropped.len() + member.history.len() + member.size.len() + member.previous.len()
+    layout.clock + member.ids().len() - (count::SLICES - count::STATE)
 }
 
 impl Driver<'_> {
@@ -114,7 +123,12 @@ impl Driver<'_> {
             }
         });
         bill.charge(&accumulators.clone(), &mut accumulators, true.into(), || true.into());
+        let keeps_a_row = match self.problem.saving {
+            Saving::AtTimes => !self.problem.system.lands(),
+            saving => matches!(saving, Saving::OnEvent(_)),
+        };
         let fresh = Member {
+            between: self.problem.system.lands().then(|| self.first_between(&y)).into_iter().collect(),
             state: self.own_state(),
             steps: zero,
             rejected: zero,
@@ -129,7 +143,7 @@ impl Driver<'_> {
             accumulators,
             history,
             size: size.into_iter().collect(),
-            previous: zeros(if self.problem.saving == Saving::AtTimes { layout.row_slots } else { 0 }),
+            previous: zeros(if keeps_a_row { layout.row_slots } else { 0 }),
         };
         let stored = ir::load(&fresh, layout.clock, count::STATE);
         if self.role != Role::first(self.problem) {
@@ -153,11 +167,11 @@ impl Driver<'_> {
             }
             Stepping::Controlled(..) => member.state.equals(self.own_state()),
         };
-        let step_while = |member: Member, may_step: &dyn Fn(&Member) -> Mask| {
+        let step_while = |member: Member, until: Option<Real>, may_step: &dyn Fn(&Member) -> Mask| {
             let active = may_step(&member);
             let step = |(member, active): (Member, Mask), _| {
                 let state = member.state;
-                let (member, went_well) = self.step(member, active);
+                let (member, went_well) = self.step(member, active, until);
                 // If no step can change the state, a member that took one is still this kernel's.
                 let state = if member.state == state { self.own_state() } else { member.state };
                 let active = went_well & may_step(&Member { state, ..member.clone() });
@@ -171,7 +185,7 @@ impl Driver<'_> {
             self.hand_over(may_step(&member) & !active, member)
         };
         if self.problem.saving == Saving::EndOnly {
-            return step_while(member, &unfinished);
+            return step_while(member, None, &unfinished);
         }
         // Rows are written outside the step loop, since a software driver would pay for the
         // scattered stores at every step. The host has put each row's target in its place.
@@ -181,14 +195,19 @@ impl Driver<'_> {
             let row = room.select(member.rows, 0.into());
             let (time, step) = (Real::load_row(0, row), Count::load_row(0, row));
             let due = |member: &Member| match self.problem.saving {
-                Saving::AtTimes => member.clock.at_least(time),
+                Saving::AtTimes => self.has_reached(member, time),
+                Saving::OnEvent(_) => member.between[0].owes_row.above(0.0),
                 _ => !member.steps.below(step),
             };
-            let member = step_while(member, &|member| unfinished(member) & room & !due(member));
+            let until = (self.problem.saving == Saving::AtTimes).then_some(time);
+            let mut member = step_while(member, until, &|member| unfinished(member) & room & !due(member));
             label("save a row");
             let (saved, now) = (room & due(&member), self.row(&member));
             let values = if member.previous.is_empty() {
                 now
+            } else if let [between] = &mut member.between[..] {
+                between.owes_row = saved.select(Real::zero(), between.owes_row);
+                member.previous.clone()
             } else {
                 member.clock.at_most(time).select(now, member.previous.clone())
             };
@@ -200,7 +219,7 @@ impl Driver<'_> {
     fn row(&self, member: &Member) -> Vec<Real> {
         let turns =
             self.problem.observers().phase_accumulator().map(|accumulator| member.accumulators[accumulator]);
-        [member.clock].into_iter().chain(member.y.iter().copied()).chain(turns).collect()
+        [self.elapsed(member)].into_iter().chain(member.y.iter().copied()).chain(turns).collect()
     }
 
     fn finish(&self, member: Member) -> Member {

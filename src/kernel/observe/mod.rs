@@ -21,6 +21,7 @@ use crate::{
     problem::{Crossings, Interpolation, Nonlinearity, Observer, Observers, Phase},
 };
 
+#[derive(Clone, Copy)]
 pub(crate) struct Observing<'a> {
     pub ode: &'a Ode<'a>,
     pub observers: &'a Observers,
@@ -286,7 +287,7 @@ impl Observing<'_> {
             .into_iter()
             .zip(&accumulators[self.observers.size_accumulators()]);
         let sizes = sizes.map(|(value, &largest)| value.abs().above(largest).select(value.abs(), largest));
-        let work = accumulators[self.observers.work_accumulators()].iter().copied();
-        error.into_iter().chain(phase.into_iter().flatten()).chain(sizes).chain(work).collect()
+        let others = accumulators[self.observers.size_accumulators().end..].iter().copied();
+        error.into_iter().chain(phase.into_iter().flatten()).chain(sizes).chain(others).collect()
     }
 }

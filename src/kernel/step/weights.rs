@@ -2,8 +2,13 @@
 
 use crate::{
     ir::Real,
-    kernel::solve::stages::Grid,
+    kernel::{
+        Target,
+        layout::{Layout, weights},
+        solve::stages::Grid,
+    },
     method::{Coefficients, Tableau, scaling::Scaling},
+    problem::Problem,
 };
 
 pub(in crate::kernel) struct Weights {
@@ -46,4 +51,31 @@ pub(in crate::kernel) fn constants(coefficients: Coefficients) -> Vec<Real> {
 /// `values`, each plus `excess` times itself.
 pub(super) fn scaled(values: &[Real], excess: Real) -> Vec<Real> {
     values.iter().map(|&value| value + excess * value).collect()
+}
+
+/// The method's numbers for a step whose size is known only in the thread. `nu` is ωh, within the method's reach.
+pub(in crate::kernel) fn weights_at(problem: &Problem, target: Target, nu: Real) -> Vec<Real> {
+    let (method, first) = (&problem.method, Layout::of(problem).series);
+    let (terms, factors) = (method.series_length(), method.factor_places());
+    let shared = (method.fitting.is_some() && method.sweep.is_none()).then(|| method.series(&[]));
+    weights(problem, |index, place| {
+        let series: Vec<_> = match &shared {
+            Some(table) => {
+                table.series(place, target.precision.epsilon() / 2.0).into_iter().map(Real::from).collect()
+            }
+            None => (0..terms).map(|term| Real::load(first + index * terms + term)).collect(),
+        };
+        let share = nu * (1.0 / method.controlled_reach());
+        let value = chebyshev(&series, share * share * 2.0 - 1.0);
+        if factors.contains(&place) { value * (share * share) } else { value }
+    })
+}
+
+/// A Chebyshev `series` at `x`, with the small terms added first.
+pub(in crate::kernel) fn chebyshev(series: &[impl Into<Real> + Copy], x: Real) -> Real {
+    let polynomials =
+        std::iter::successors(Some((Real::from(1.0), x)), |&(now, next)| Some((next, (x + x) * next - now)));
+    let terms: Vec<_> =
+        series.iter().zip(polynomials).map(|(&term, (polynomial, _))| term.into() * polynomial).collect();
+    terms.into_iter().rev().sum()
 }

@@ -36,8 +36,6 @@ pub(super) struct Control<'a> {
 pub(super) struct Position {
     pub elapsed: f64,
     pub proposed: f64,
-    /// The step crosses a switch in a few roundings of the time, whatever its estimate says.
-    pub crosses: bool,
 }
 
 pub(super) struct Attempt {
@@ -52,6 +50,9 @@ pub(super) trait Controller {
     fn first_size(&mut self, ode: &Equations<'_>, y: &Vector) -> f64;
 
     fn attempt(&mut self, ode: &Equations<'_>, t: f64, h: f64, y: &Vector, position: Position) -> Attempt;
+
+    /// The last attempt, which it has accepted, is kept.
+    fn keep(&mut self) {}
 }
 
 impl<'a> Control<'a> {
@@ -60,7 +61,13 @@ impl<'a> Control<'a> {
             (Rules::Standard, Estimate::Series { order }, _) => Box::new((self, Taylor { order })),
             (Rules::Standard, ..) => {
                 let (estimator, power) = (estimate::estimator(self, estimate), estimate.power());
-                Box::new(Adaptive { control: self, estimator, power, memory: Memory(0.0) })
+                Box::new(Adaptive {
+                    control: self,
+                    estimator,
+                    power,
+                    memory: Memory(0.0),
+                    pending: Memory(0.0),
+                })
             }
             (.., Coefficients::Nystrom(method)) => Box::new(PapersMirkn {
                 pair: NystromPair::new(self, method),
@@ -84,6 +91,8 @@ struct Adaptive<'a> {
     estimator: Box<dyn Estimator + 'a>,
     power: usize,
     memory: Memory<f64>,
+    /// What the memory becomes if the last attempt is kept.
+    pending: Memory<f64>,
 }
 
 impl Controller for Adaptive<'_> {
@@ -100,22 +109,26 @@ impl Controller for Adaptive<'_> {
             // Where Newton's method fails, the step is about halved.
             Err(status) => (3f64.powi(self.power as i32), *status != Status::NotFinite),
         };
-        let trial = trial.ok().filter(|_| is_finite && (square <= 1.0 || position.crosses));
+        let trial = trial.ok().filter(|_| is_finite && square <= 1.0);
         let (size, next);
-        (size, (next, self.memory)) = (
+        (size, (next, self.pending)) = (
             h.abs(),
             next_size(self.memory, [h.abs(), position.proposed], (square, self.power), trial.is_some()),
         );
-        let accepted = trial.map(|trial| {
-            self.estimator.accept();
-            (trial.increment, trial.slopes)
-        });
+        if trial.is_none() {
+            self.memory = self.pending;
+        }
         Attempt {
-            accepted,
+            accepted: trial.map(|trial| (trial.increment, trial.slopes)),
             size,
             is_finite,
-            next_size: if position.crosses { position.proposed } else { next },
+            next_size: next,
         }
+    }
+
+    fn keep(&mut self) {
+        self.memory = self.pending;
+        self.estimator.accept();
     }
 }
 

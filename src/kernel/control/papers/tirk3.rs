@@ -6,13 +6,13 @@ use crate::{
     base::numeric::{Chebyshev, narrow, wide},
     ir::{Binary, Mask, Passes, Real, bundle, label, repeat, when},
     kernel::{
-        control::{Attempt, Control, Controller, Position, chebyshev},
+        control::{Attempt, Control, Controller, Position},
         ode::{Ode, combine, zeros},
         solve::{
             newton::{FAST_WHOLE, Newton},
             stages::{Factors, Grid, Stages, scaled, zip_with},
         },
-        step::{Advance, Step, split},
+        step::{Advance, Step, split, weights::chebyshev},
     },
     method::{
         Tableau,
