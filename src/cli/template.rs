@@ -15,6 +15,8 @@ pub(super) enum Template {
     Poincare,
     /// A stability chart over two parameters
     Mathieu,
+    /// A map of the largest Lyapunov exponent
+    Lyapunov,
     /// Orbits under step control
     Kepler,
     /// A stiff second-order system
@@ -72,6 +74,7 @@ impl Template {
             Self::Response => include_str!("../../examples/response.toml"),
             Self::Poincare => include_str!("../../examples/poincare.toml"),
             Self::Mathieu => include_str!("../../examples/mathieu.toml"),
+            Self::Lyapunov => include_str!("../../examples/lyapunov.toml"),
             Self::Kepler => include_str!("../../examples/kepler.toml"),
             Self::Kramarz => include_str!("../../examples/kramarz.toml"),
             Self::Fput => include_str!("../../examples/fput.toml"),

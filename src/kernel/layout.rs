@@ -59,6 +59,7 @@ pub(crate) struct Layout {
     /// next one if steps may be cut short.
     /// From here on kernels write.
     pub clock: usize,
+    /// The states, and the tangent vectors, which the host keeps after the other accumulators.
     pub y: usize,
     pub accumulators: usize,
     /// What only the kernels know the meaning of.
@@ -79,7 +80,7 @@ impl Layout {
         let (weights, series) = (settings + count, settings + count + given);
         let has_series = method.sweep.is_some() && (problem.control.is_some() || problem.refits());
         let clock = series + if has_series { varying * method.series_length() } else { 0 };
-        let accumulators = clock + 1 + n;
+        let accumulators = clock + 1 + n + observers.tangents.entries();
         let row_slots = 1 + n + usize::from(observers.phase.is_some());
         Self {
             settings,
@@ -88,7 +89,7 @@ impl Layout {
             clock,
             y: clock + 1,
             accumulators,
-            private: accumulators + observers.accumulators(),
+            private: accumulators + observers.ledger_accumulators().end,
             row_slots,
         }
     }

@@ -139,6 +139,7 @@ impl Kernel {
     }
 }
 
+/// That of the model's own states.
 fn structure(problem: &Problem) -> Structure {
     let states = problem.system.states();
     if problem.method.needs_second_order() {

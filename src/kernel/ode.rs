@@ -21,6 +21,8 @@ pub(crate) struct Structure {
     pub rate_state: Vec<Option<usize>>,
     /// For each state, its unknown and the number of integrations beyond the first that lead from it.
     pub source: Vec<(usize, usize)>,
+    /// The model's own states and each tangent vector are alike, and share one Newton matrix.
+    copies: usize,
 }
 
 impl Structure {
@@ -30,7 +32,7 @@ impl Structure {
     pub(crate) fn reduced(system: &System) -> Self {
         // For each state, the most integrations that lead on from it so far.
         let (mut rate_state, mut heights) = (vec![None; system.states()], vec![0; system.states()]);
-        for (state, &rate) in system.model.rates.iter().enumerate() {
+        for (state, &rate) in system.model.rates[..system.states()].iter().enumerate() {
             let Term::Symbol(Symbol::State(other)) = system.exprs.term(rate) else { continue };
             let path: Vec<_> = std::iter::successors(Some(other as usize), |&at| rate_state[at]).collect();
             if !path.contains(&state) && heights[state] + path.len() <= Self::DEEPEST {
@@ -61,14 +63,26 @@ impl Structure {
                 .unwrap_or((0, state));
             (driven.partition_point(|&other| other < root), depth)
         };
-        Self { source: (0..rate_state.len()).map(source).collect(), driven, rate_state }
+        Self { source: (0..rate_state.len()).map(source).collect(), driven, rate_state, copies: 1 }
+    }
+
+    /// The same for the states and for each of so many tangent vectors.
+    pub(crate) fn with_vectors(self, vectors: usize) -> Self {
+        let n = self.rate_state.len();
+        let copy = |copy: usize| self.rate_state.iter().map(move |rate| rate.map(|rate| copy * n + rate));
+        Self { copies: 1 + vectors, ..Self::new((0..=vectors).flat_map(copy).collect()) }
+    }
+
+    /// The unknowns of the model's own states.
+    pub(super) fn own_unknowns(&self) -> usize {
+        self.driven.len() / self.copies
     }
 
     /// The unknown that moves a column of the Jacobian, and for a state its depth. Hubs come after the forces.
     pub(super) fn unknown_of(&self, column: usize) -> (usize, Option<usize>) {
-        match self.source.get(column) {
-            Some(&(unknown, depth)) => (unknown, Some(depth)),
-            None => (self.driven.len() + (column - self.source.len()), None),
+        match column.checked_sub(self.source.len() / self.copies) {
+            None => (self.source[column].0, Some(self.source[column].1)),
+            Some(hub) => (self.own_unknowns() + hub, None),
         }
     }
 
@@ -141,7 +155,7 @@ impl Ode<'_> {
         let entries = self.evaluate(&jacobian.entries, At::new(t, y));
         tally::count(Cost::Jacobians as usize, 1, || entries.clone());
         let rows = jacobian.matrix(entries).into_iter().enumerate();
-        let is_unknown = |row: usize| self.structure.rate_state.get(row).is_none_or(Option::is_none);
+        let is_unknown = |row: usize| row >= self.system.states() || self.structure.rate_state[row].is_none();
         rows.filter_map(|(row, entries)| is_unknown(row).then_some(entries)).collect()
     }
 

@@ -272,6 +272,10 @@ impl<'a> Expander<'a> {
     }
 
     fn call(&mut self, name: &Name, arguments: &[Formula]) -> Result<Expr> {
+        if name.primes > 0 || !name.indices.is_empty() {
+            let error = Error::input("an initial value can stand only as what a sensitivity is taken by");
+            return Err(error.at(name.span.clone()).help("to use one in an expression, make it a parameter"));
+        }
         let (functions, base) = (self.scope.functions.clone(), name.base.as_str());
         let tables = self.scope.tables.clone();
         let (own, table, builtin) = (functions.get(base), tables.by_name.get(base), Builtin::named(base));

@@ -26,6 +26,7 @@ impl Formula {
         let mut parser = Parser::new(text, Breaks::AreSpace)?;
         let name = parser.name("a name, as in max(x)")?;
         parser.expect(Token::Open, "`(`")?;
+        parser.takes_initial_values = name.base == "sensitivity";
         let arguments = parser.list()?;
         parser.expect(Token::Close, "`)`")?;
         parser.expect(Token::End, "nothing after the closing bracket")?;
@@ -49,11 +50,13 @@ struct Parser<'a> {
     tokens: Vec<(Token<'a>, Span)>,
     at: usize,
     depth: usize,
+    /// Whether `x'(0)` is one operand here, as an initial value is in the arguments of `sensitivity`.
+    takes_initial_values: bool,
 }
 
 impl<'a> Parser<'a> {
     fn new(text: &'a str, breaks: Breaks) -> Result<Self> {
-        Ok(Self { text, tokens: tokens(text, breaks)?, at: 0, depth: 0 })
+        Ok(Self { text, tokens: tokens(text, breaks)?, at: 0, depth: 0, takes_initial_values: false })
     }
 
     fn peek(&self) -> Token<'a> {
@@ -273,7 +276,8 @@ impl<'a> Parser<'a> {
             return Ok(self.formula(start, inner.node));
         }
         let name = self.name("a number, a name or `(`")?;
-        let is_call = name.primes == 0 && name.indices.is_empty() && self.peek() == Token::Open;
+        let is_plain = name.primes == 0 && name.indices.is_empty();
+        let is_call = (is_plain || self.takes_initial_values) && self.peek() == Token::Open;
         let node = if is_call { self.arguments(name)? } else { Node::Name(name) };
         Ok(self.formula(start, node))
     }
@@ -302,7 +306,9 @@ impl<'a> Parser<'a> {
     fn arguments(&mut self, function: Name) -> Result<Node> {
         let open = self.at;
         self.at += 1;
+        let outer = std::mem::replace(&mut self.takes_initial_values, function.base == "sensitivity");
         let mut arguments = if self.peek() == Token::Close { Vec::new() } else { self.nested(Self::list)? };
+        self.takes_initial_values = outer;
         let node = if arguments.len() == 1 && self.peek() == FOR {
             Node::Reduction(function, Box::new(arguments.remove(0)), self.nested(Self::ranges)?)
         } else {

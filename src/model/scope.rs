@@ -115,6 +115,12 @@ impl Scope {
         Ok(self.exprs.constant(expr))
     }
 
+    /// The value of a formula, if it is the same for all members at all times.
+    pub(crate) fn fixed_value(&mut self, formula: &Formula) -> Result<Option<f64>> {
+        let expr = self.resolve(formula)?;
+        Ok(self.fixed(expr))
+    }
+
     /// Runs `read` with these values for the names of indices.
     pub(crate) fn with_indices<T>(&mut self, indices: &Indices, read: impl FnOnce(&mut Self) -> T) -> T {
         let outer = std::mem::replace(&mut self.indices, indices.clone());

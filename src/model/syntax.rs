@@ -84,6 +84,13 @@ impl Formula {
         }
     }
 
+    /// For `x'(0)`, the name `x'`.
+    pub(crate) fn at_zero(&self) -> Option<Self> {
+        let Node::Call(name, arguments) = &self.node else { return None };
+        let is_zero = matches!(arguments[..], [Self { node: Node::Number(0.0), .. }]);
+        is_zero.then(|| Self { node: Node::Name(name.clone()), span: self.span.clone() })
+    }
+
     /// Itself and all its parts, from left to right.
     pub(super) fn parts(&self) -> impl Iterator<Item = &Self> {
         let mut pending = vec![self];

@@ -231,7 +231,8 @@ impl Batch {
     pub(crate) fn setting_values(&self, member: usize) -> impl Iterator<Item = f64> {
         let Run { band: [_, frequency], max_step, tolerance, decay, .. } = self.runs[member];
         let common =
-            Settings { frequency, max_step, relative: tolerance, decay, floors: Vec::new() }.common();
+            Settings { frequency, max_step, relative: tolerance, decay, floors: Vec::new(), states: 0 }
+                .common();
         common.into_iter().chain(self.floors.row(member).iter().copied())
     }
 

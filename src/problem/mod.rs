@@ -3,9 +3,11 @@
 mod batch;
 mod cost;
 mod horizon;
+mod ledger;
 mod observers;
 mod status;
 mod switching;
+mod tangents;
 
 use std::{hash::Hash, sync::Arc};
 
@@ -16,8 +18,10 @@ pub(crate) use self::{
     batch::{Batch, Outcome, Place, Rows, Run, Saved, Saves},
     cost::Cost,
     horizon::Horizon,
+    ledger::{Growth, Ledger, Progress},
     observers::{Crossings, Nonlinearity, Observer, Observers, Phase, Signal, Stop},
     switching::{Instant, Scales, Search, Settling, Switching, Terms, Verdict},
+    tangents::{Cause, Tangents},
 };
 use crate::{
     Precision, Result,
@@ -29,7 +33,7 @@ use crate::{
 #[derive(Debug)]
 pub(crate) struct System {
     pub exprs: Exprs,
-    /// With its rates in terms of modes, which follow the parameters.
+    /// With its rates in terms of modes, which follow the parameters, and after them those of the [`Tangents`].
     pub model: Model,
     /// The same as the study gives it.
     pub written: Model,
@@ -57,8 +61,9 @@ impl System {
         methods: &[Method],
     ) -> Result<Self> {
         let mut model = written.clone();
-        let switching = Switching::new(&mut exprs, &mut model)?;
-        let jacobian = Jacobian::new(&mut exprs, &model.rates)?;
+        let switching = Switching::new(&mut exprs, &mut model, &observers.tangents)?;
+        let own_rates = &model.rates[..written.rates.len()];
+        let jacobian = Jacobian::new(&mut exprs, own_rates)?;
         let rounding = exprs.rounding_bounds(&model.rates)?;
         let derivatives = match methods.iter().map(|method| Interpolation::of(method).derivatives).max() {
             Some(count) if observers.interpolates() => model.time_derivatives(&mut exprs, count)?,
@@ -74,7 +79,7 @@ impl System {
         };
         // Only an `accuracy` keeps sizes, and only it promises enough to pay for following the states.
         let horizon =
-            Horizon::new(&mut exprs, &model.rates, &switching.arguments(), !observers.sized.is_empty())?;
+            Horizon::new(&mut exprs, own_rates, &switching.arguments(), !observers.sized.is_empty())?;
         let mut hasher = Xxh3::new();
         (&exprs, &model.rates, model.parameters, &model.events, &observers).hash(&mut hasher);
         Ok(Self {
@@ -117,7 +122,7 @@ impl System {
                 .any(|symbol| matches!(symbol, Symbol::State(state) if state % 2 == 1))
     }
 
-    /// Whether steps may be cut short, to land on a surface.
+    /// Whether steps may be cut short, to land on a surface or to rescale tangents.
     pub(crate) fn lands(&self) -> bool {
         !self.switching.is_empty()
     }
@@ -128,6 +133,11 @@ impl System {
     }
 
     pub(crate) fn states(&self) -> usize {
+        self.written.rates.len()
+    }
+
+    /// All that is stepped: the states, and the entries of the tangent vectors.
+    pub(crate) fn width(&self) -> usize {
         self.model.rates.len()
     }
 }
@@ -197,6 +207,7 @@ impl Problem {
             turning: None,
             counts_work: false,
             counted: Vec::new(),
+            tangents: Tangents { states: 0, frame: 0, keeps_map: false, causes: Vec::new() },
         };
         if self.observing { &self.system.observers } else { &NONE }
     }

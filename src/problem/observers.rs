@@ -3,7 +3,7 @@
 //! Back ends only update the accumulators. Their first values and the results that follow from them
 //! are the host's work, in f64.
 
-use super::cost::Cost;
+use super::{cost::Cost, ledger::Ledger, tangents::Tangents};
 use crate::{
     Result,
     model::{Expr, Exprs, Model, Symbol},
@@ -121,6 +121,8 @@ pub(crate) struct Observers {
     pub counts_work: bool,
     /// The events whose firings are counted, each in an accumulator after those of the work.
     pub counted: Vec<usize>,
+    /// Their ledger and then their entries are the last accumulators.
+    pub tangents: Tangents,
 }
 
 impl Observers {
@@ -153,8 +155,13 @@ impl Observers {
         first..first + self.counted.len()
     }
 
+    pub(crate) fn ledger_accumulators(&self) -> std::ops::Range<usize> {
+        let first = self.count_accumulators().end;
+        first..first + Ledger::length(&self.tangents)
+    }
+
     pub(crate) fn accumulators(&self) -> usize {
-        self.count_accumulators().end
+        self.ledger_accumulators().end + self.tangents.entries()
     }
 
     pub(crate) fn coarseness_accumulator(&self) -> Option<usize> {

@@ -121,6 +121,7 @@ fn fill(
                     Content::Time => place.t,
                     Content::State(state) => point.y[state],
                     Content::Measured(index) => measured.columns[index],
+                    Content::Uncertainty(index) => measurements.uncertainty(&measured, index),
                     Content::Error => known(measurements.error(point, &mut work).unwrap_or_default()),
                     Content::MaxError => {
                         // The device's figure is in its own precision, and may fall a rounding short of `error`.

@@ -115,4 +115,10 @@ impl Comparer {
         }
         worst
     }
+
+    /// If the runs of the last gap differ only as two runs of a chaotic member must, the column that says how well it is known.
+    pub(super) fn chaos(&self, measurements: &Measurements) -> Option<Content> {
+        let column = measurements.uncertain().next()?;
+        measurements.agree_on_chaos(self.measured.each_ref()).then_some(Content::Uncertainty(column))
+    }
 }

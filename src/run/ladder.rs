@@ -219,7 +219,10 @@ impl<'a> Ladder<'a> {
                 let old = resampled
                     .as_ref()
                     .map_or(old, |again| Report::of(again, place, self.solver.measurements));
-                comparer.gap(inputs, self.precision, new, old)
+                let gap = comparer.gap(inputs, self.precision, new, old);
+                let chaos =
+                    (gap.column != Content::Status).then(|| comparer.chaos(new.measurements)).flatten();
+                Gap { column: chaos.unwrap_or(gap.column), ..gap }
             });
             let mut descent = self.descents[member];
             let (keep, again) =

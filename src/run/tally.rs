@@ -30,6 +30,13 @@ pub(super) struct Computed {
     pub time: Duration,
 }
 
+impl Computed {
+    fn is_only_chaotic(&self, member: usize) -> bool {
+        self.outcome.ends[member].0 == Status::Inaccurate
+            && matches!(self.doubts[member].1, Content::Uncertainty(_))
+    }
+}
+
 pub(super) struct Tally<'a> {
     study: &'a Study,
     pub sample: Sample,
@@ -39,11 +46,20 @@ pub(super) struct Tally<'a> {
     routes: Option<(&'a Choice, [u64; 3])>,
     /// For each measurement, the finished members in which it is no finite number, the first, and its cause.
     missing: BTreeMap<usize, (u64, u64, &'static str)>,
+    /// The members that are inaccurate only because they are chaotic.
+    chaotic: u64,
 }
 
 impl<'a> Tally<'a> {
     pub(super) fn new(study: &'a Study, sample: Sample) -> Self {
-        Self { study, sample, noted: FxHashSet::default(), routes: None, missing: BTreeMap::new() }
+        Self {
+            study,
+            sample,
+            noted: FxHashSet::default(),
+            routes: None,
+            missing: BTreeMap::new(),
+            chaotic: 0,
+        }
     }
 
     pub(super) fn add(
@@ -68,6 +84,8 @@ impl<'a> Tally<'a> {
             summary.note_once(COARSE);
         }
         self.give_examples(summary, computed);
+        self.chaotic +=
+            (0..outcome.ends.len()).filter(|&member| computed.is_only_chaotic(member)).count() as u64;
         for reading in 0..self.study.contents.measurements.combinations.columns.len() {
             let Some(column) = self.study.columns().place(Content::Measured(reading)) else { continue };
             for member in complete().filter(|&member| !table.at_end[column][member].is_finite()) {
@@ -85,17 +103,21 @@ impl<'a> Tally<'a> {
     }
 
     /// For the first member with each kind of failure, what the table does not show.
-    fn give_examples(&self, summary: &mut Summary, Computed { prepared, outcome, doubts, .. }: &Computed) {
+    fn give_examples(&self, summary: &mut Summary, computed: &Computed) {
+        let Computed { prepared, outcome, doubts, .. } = computed;
         if let Some((member, fault)) = &prepared.fault {
             summary
                 .examples
                 .entry(Status::BadInput)
                 .or_insert_with(|| format!("in member {member}, {}", fault.message));
         }
-        let is_first = |(status, _): &(Status, _)| {
-            *status == Status::Inaccurate && !summary.examples.contains_key(status)
+        let is_first = |&member: &usize| {
+            let status = outcome.ends[member].0;
+            status == Status::Inaccurate
+                && !computed.is_only_chaotic(member)
+                && !summary.examples.contains_key(&status)
         };
-        if let Some(member) = outcome.ends.iter().position(is_first) {
+        if let Some(member) = (0..outcome.ends.len()).find(is_first) {
             let (estimate, column) = doubts[member];
             let name = self
                 .study
@@ -128,6 +150,14 @@ impl<'a> Tally<'a> {
             summary
                 .notes
                 .push(format!("`{}` is not a finite number in {members}: {cause}", measurement.name));
+        }
+        if self.chaotic > 0 {
+            let members = if self.chaotic == 1 {
+                "1 member is".to_owned()
+            } else {
+                format!("{} members are", self.chaotic)
+            };
+            summary.notes.push(format!("{members} chaotic, and `inaccurate` for the trajectory alone, which no run can follow for long; the Lyapunov exponents agree from run to run within their uncertainty"));
         }
         summary.choice = self.routes.map(|(choice, counts)| {
             let others = [
@@ -181,6 +211,7 @@ fn cause(
             "its expression does not rise through 0 twice; run for longer or, if it has an offset, write period(x - mean(x)) or peak_period(x)"
         }
         Reading::PeakPeriod(_) => "its expression has fewer than two maxima; run for longer",
+        Reading::Linearised(_) => measured.figures[reading].fault,
         Reading::Fit { .. } => "its window is too short for the frequency, or its expression is not finite",
         _ => "its window is empty, or its expression is not finite somewhere",
     }

@@ -84,7 +84,7 @@ impl Costs {
         };
         let terms = system.exprs.reachable(&system.model.rates);
         let (evaluation, states, order) =
-            (terms.iter().map(cost).sum::<f64>(), system.states() as f64, order as f64);
+            (terms.iter().map(cost).sum::<f64>(), system.width() as f64, order as f64);
         let each_term = system.series.convolutions() * order / 2.0 + 0.4 * terms.len() as f64 + 3.0 * states;
         Self {
             series: evaluation + order * each_term,

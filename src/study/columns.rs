@@ -1,6 +1,7 @@
 //! The columns of a study's results.
 
 use super::{
+    combination::Combination,
     measure::Measurements,
     plan::{Plan, SaveRule},
 };
@@ -21,6 +22,8 @@ pub(crate) enum Content {
     Time,
     State(usize),
     Measured(usize),
+    /// That of the measured column with this place, which holds a Lyapunov exponent.
+    Uncertainty(usize),
     Error,
     MaxError,
     PhaseError,
@@ -91,12 +94,11 @@ impl Columns {
         );
         add(true, "t", Content::Time);
         states.iter().enumerate().for_each(|(index, name)| add(true, name, Content::State(index)));
-        measurements
-            .combinations
-            .columns
-            .iter()
-            .enumerate()
-            .for_each(|(index, measurement)| add(true, &measurement.name, Content::Measured(index)));
+        for (index, Combination { name, .. }) in measurements.combinations.columns.iter().enumerate() {
+            add(true, name, Content::Measured(index));
+            let is_uncertain = measurements.uncertain().any(|column| column == index);
+            add(is_uncertain, &format!("{name}_uncertainty"), Content::Uncertainty(index));
+        }
         add(exact, "error", Content::Error);
         add(exact, "max_error", Content::MaxError);
         add(phase, "phase_error", Content::PhaseError);

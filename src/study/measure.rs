@@ -2,9 +2,12 @@
 
 use std::{f64::consts::TAU, ops::Range};
 
-use super::combination::Combinations;
+use super::{
+    combination::Combinations,
+    stability::{Figure, Linearised, Stability},
+};
 use crate::{
-    Precision,
+    Precision, Result,
     model::{Evaluator, Expr, Exprs, Point},
     problem::{Crossings, Observer, Observers, Run},
 };
@@ -25,6 +28,7 @@ pub(crate) enum Reading {
     PeakPeriod(usize),
     /// A place among the counted events.
     Count(usize),
+    Linearised(Linearised),
     Fit {
         accumulator: usize,
         frequency: Expr,
@@ -47,6 +51,8 @@ pub(crate) struct Measured {
     /// The model's parameters and then the readings.
     known: Vec<f64>,
     pub columns: Vec<f64>,
+    /// One for each reading, and meant only for those that come from the tangents.
+    pub figures: Vec<Figure>,
     spare: Vec<f64>,
     work: Vec<f64>,
 }
@@ -63,6 +69,7 @@ pub(crate) struct Measurements {
     pub work: Range<usize>,
     size_of_reading: Vec<usize>,
     counts: Range<usize>,
+    stability: Stability,
     sized: Evaluator,
     /// For each reading its final expression or its frequency.
     arguments: Evaluator,
@@ -75,12 +82,12 @@ pub(crate) struct Measurements {
 
 impl Measurements {
     pub(crate) fn new(
-        exprs: &Exprs,
+        exprs: &mut Exprs,
         observers: &Observers,
         readings: Vec<Measurement>,
         combinations: Combinations,
         amplitude: Option<Expr>,
-    ) -> Self {
+    ) -> Result<Self> {
         let argument = |measurement: &Measurement| match measurement.reading {
             Reading::Final(expr) | Reading::Fit { frequency: expr, .. } => expr,
             _ => Expr::ZERO,
@@ -93,7 +100,12 @@ impl Measurements {
         for Measurement { inner, .. } in &readings {
             passes.push(inner.iter().map(|&inner| passes[inner]).max().unwrap_or(0) + 1);
         }
-        Self {
+        let linearised = |measurement: &Measurement| match measurement.reading {
+            Reading::Linearised(reading) => Some(reading),
+            _ => None,
+        };
+        Ok(Self {
+            stability: Stability::new(exprs, observers, readings.iter().filter_map(linearised).collect())?,
             combinations,
             passes: passes.into_iter().max().unwrap_or(1),
             size_of_reading: readings.iter().filter_map(place).collect(),
@@ -112,7 +124,7 @@ impl Measurements {
             stop: observers.stop.as_ref().map(|stop| Evaluator::new(exprs, &[stop.margin.value])),
             measuring: observers.measuring.iter().flat_map(Observer::first_accumulators).collect(),
             work: observers.work_accumulators(),
-        }
+        })
     }
 
     pub(crate) fn first_accumulators(
@@ -134,6 +146,7 @@ impl Measurements {
             .chain(turns.map(|_| 0.0))
             .chain(sizes)
             .chain((self.work.start..self.counts.end).map(|_| 0.0))
+            .chain(self.stability.first_accumulators(start))
     }
 
     /// How far apart two runs are in each column, in the measure of `accuracy`. The `accumulators` are
@@ -154,6 +167,7 @@ impl Measurements {
                     1.0
                 }
                 Reading::Period(_) | Reading::PeakPeriod(_) | Reading::Count(_) => value.abs(),
+                Reading::Linearised(_) => better.figures[place].size,
                 _ => accumulators[self.size_of_reading[place]].max(value.abs()),
             });
         }
@@ -166,6 +180,48 @@ impl Measurements {
                 (value - other).abs() / size
             }
         })
+    }
+
+    /// The readings that are Lyapunov exponents.
+    fn exponents(&self) -> impl Iterator<Item = usize> {
+        let is_exponent = |&place: &usize| {
+            matches!(self.readings[place].reading, Reading::Linearised(Linearised::Exponent(_)))
+        };
+        (0..self.readings.len()).filter(is_exponent)
+    }
+
+    /// The columns that hold an exponent, and so have an uncertainty.
+    pub(crate) fn uncertain(&self) -> impl Iterator<Item = usize> {
+        let columns = &self.combinations.columns;
+        (0..columns.len())
+            .filter(|&column| self.exponents().any(|place| columns[column].readings.contains(&place)))
+    }
+
+    /// What the uncertainties of the exponents in a column add up to, since their errors go together.
+    pub(crate) fn uncertainty(&self, measured: &Measured, column: usize) -> f64 {
+        let (mut known, mut values) = (measured.known.clone(), Vec::new());
+        let part = |place: usize| {
+            let (Figure { value, uncertainty, .. }, own) =
+                (measured.figures[place], self.combinations.first + place);
+            let [low, high] = [-uncertainty, uncertainty].map(|change| {
+                known[own] = value + change;
+                self.combinations.values(&known, &mut Vec::new(), &mut values);
+                values[column]
+            });
+            known[own] = value;
+            (high - low).abs() / 2.0
+        };
+        let sum: f64 = self.exponents().map(part).sum();
+        if measured.columns[column].is_finite() { sum } else { f64::NAN }
+    }
+
+    /// Whether two runs of a member both show chaos, with the same exponents as far as those are known.
+    pub(crate) fn agree_on_chaos(&self, runs: [&Measured; 2]) -> bool {
+        let pairs = || self.exponents().map(|place| runs.map(|run| run.figures[place]));
+        let agree = |[a, b]: [Figure; 2]| {
+            a.value == b.value || (a.value - b.value).abs() <= 4.0 * a.uncertainty.hypot(b.uncertainty)
+        };
+        pairs().all(agree) && pairs().any(|pair| pair.iter().all(|own| own.value > 2.0 * own.uncertainty))
     }
 
     pub(crate) fn stops_at(&self, point: Point<'_>, work: &mut Vec<f64>) -> bool {
@@ -222,10 +278,17 @@ impl Measurements {
         accumulators: &[f64],
         into: &mut Measured,
     ) {
-        let (Measured { known, columns, spare, work }, first) = (into, self.combinations.first);
+        let (Measured { known, columns, figures, spare, work }, first) = (into, self.combinations.first);
         if self.combinations.columns.is_empty() {
             return;
         }
+        let mut found = self.stability.read(run, precision, end, accumulators).into_iter();
+        let figure = |own: &Measurement| match own.reading {
+            Reading::Linearised(_) => found.next().unwrap_or_default(),
+            _ => Figure::default(),
+        };
+        figures.clear();
+        figures.extend(self.readings.iter().map(figure));
         known.clear();
         known.extend(end.parameters);
         known.resize(known.len().max(first + self.readings.len()), f64::NAN);
@@ -238,7 +301,10 @@ impl Measurements {
                 accumulators,
                 work,
             ));
-            for (place, Measurement { inner, .. }) in self.readings.iter().enumerate() {
+            for (place, Measurement { inner, reading, .. }) in self.readings.iter().enumerate() {
+                if let Reading::Linearised(_) = reading {
+                    spare[place] = figures[place].value;
+                }
                 let is_sound = inner.iter().all(|inner| precision.holds(known[first + inner]));
                 known[first + place] = if is_sound { spare[place] } else { f64::NAN };
             }
@@ -270,7 +336,7 @@ impl Measurements {
         let finite = |value: f64| if value.is_finite() { value } else { f64::NAN };
         self.readings.iter().zip(self.arguments.run(end, work)).map(move |(measurement, &argument)| {
             match measurement.reading {
-                Reading::Final(_) => argument,
+                Reading::Final(_) | Reading::Linearised(_) => argument,
                 Reading::Count(event) => accumulators[self.counts.start + event],
                 Reading::Max(accumulator) => finite(accumulators[accumulator]),
                 Reading::Min(accumulator) => finite(0.0 - accumulators[accumulator]),

@@ -12,6 +12,7 @@ pub(crate) mod plan;
 pub(crate) mod planner;
 pub(crate) mod plot;
 pub(crate) mod prepare;
+pub(crate) mod stability;
 
 use std::{fmt::Debug, hash::Hasher, path::PathBuf, sync::Arc};
 

@@ -339,7 +339,15 @@ mod examples {
         let ran = run("mathieu", "");
         // The first tongue grows at the rate q/2, and between the tongues nothing grows.
         close!(near(&ran, "growth", &[("a", 1.0), ("q", 0.2)]), 0.1, 2e-3);
-        assert_eq!(near(&ran, "growth", &[("a", 2.5), ("q", 0.5)]), 0.0);
+        close!(near(&ran, "multiplier", &[("a", 2.5), ("q", 0.5)]), 1.0, 1e-6);
+    }
+
+    #[test]
+    fn lyapunov() {
+        // A weak drive leaves the decay of half the damping. At a = 1.5 and W = 2/3 there is chaos.
+        let ran = run("lyapunov", "--set W=2/3 --set a=[0.5,1.5]");
+        close!(ran.column("exponent")[0], -0.25, 2e-3);
+        assert!(ran.column("exponent")[1] > 3.0 * ran.column("exponent_uncertainty")[1]);
     }
 
     #[test]

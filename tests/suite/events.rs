@@ -36,7 +36,7 @@ fn a_ball_bounces_at_the_right_times() {
             close!(rows(&results, "y'")[hit], -(2.0 * 9.81f64).sqrt() * 0.8f64.powi(hit as i32), 1e-10);
         }
         close!(rows(&results, "y")[6], 0.068_707_460_966, 1e-10, "{device:?}");
-        assert!(!results.summary().to_string().contains("warning"), "{}", results.summary());
+        assert_eq!(results.summary().notes, [""; 0]);
     }
 }
 

@@ -35,6 +35,7 @@ mod result_files;
 mod saving;
 mod shaders;
 mod spot_check;
+mod stability;
 mod step_control;
 mod studies;
 mod support;

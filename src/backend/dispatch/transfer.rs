@@ -85,7 +85,10 @@ fn put_reals(
         }
         put(real::PARAMETERS, batch.parameters.row(member));
         put(layout.y, batch.initial.row(member));
-        put(layout.accumulators, batch.accumulators.row(member));
+        let (accumulators, vectors) =
+            batch.accumulators.row(member).split_at(layout.private - layout.accumulators);
+        put(layout.accumulators - vectors.len(), vectors);
+        put(layout.accumulators, accumulators);
     }
 }
 
@@ -109,8 +112,9 @@ pub(super) fn download<P: Processor>(
         }
         let (y, accumulators) = reals[layout.y - layout.clock..].split_at(layout.accumulators - layout.y);
         outcome.ends.push(end(problem, run, member, census, reals[0])?);
+        let (y, vectors) = y.split_at(problem.system.states());
         outcome.y.push(y.iter().copied());
-        outcome.accumulators.push(accumulators.iter().map(unbounded));
+        outcome.accumulators.push(accumulators.iter().chain(vectors).map(unbounded));
     }
     Ok(outcome)
 }

@@ -22,6 +22,8 @@ pub(super) struct Programs {
     rates: Evaluator,
     jacobian: Evaluator,
     pattern: Jacobian,
+    /// The states and each tangent vector, which share the Newton matrix of the states.
+    copies: usize,
     /// The order of elimination for all states, and for the positions alone.
     orders: [OnceLock<Arc<[usize]>>; 2],
     rounding: Evaluator,
@@ -41,6 +43,7 @@ impl Programs {
             rates: program(&system.model.rates),
             jacobian: program(&system.jacobian.entries),
             pattern: system.jacobian.clone(),
+            copies: system.width() / system.states(),
             orders: Default::default(),
             rounding: program(&system.rounding),
             horizon: program(&system.horizon.exprs),
@@ -133,18 +136,19 @@ impl<'a> Equations<'a> {
     /// With zero for an entry that is not finite.
     pub(super) fn jacobian(&self, t: f64, y: &Vector) -> Slopes {
         self.charge(Cost::Jacobians, 1);
-        let Programs { jacobian, pattern, orders, .. } = self.programs;
+        let Programs { jacobian, pattern, orders, copies, .. } = self.programs;
+        let n = y.len() / copies;
         let mut matrix =
             self.evaluate(jacobian, t, y, y, |all| pattern.matrix(all.iter().copied().map(finite_or_zero)));
         if self.second_order {
             // The forces read no velocity, and hubs follow the states.
-            let (hubs, n) = (matrix.split_off(2 * y.len()), y.len());
+            let hubs = matrix.split_off(2 * n);
             matrix = matrix.into_iter().skip(1).step_by(2).chain(hubs).collect();
             matrix.iter_mut().flatten().for_each(|(column, _)| *column -= column.div_ceil(2).min(n));
         }
         let order =
             orders[usize::from(self.second_order)].get_or_init(|| elimination_order(&matrix).into()).clone();
-        Slopes { matrix, states: y.len(), order }
+        Slopes { matrix, states: n, order }
     }
 
     fn rounding(&self, t: f64, y: &Vector, magnitudes: &Vector) -> Vector {
@@ -202,7 +206,16 @@ impl<'a> Equations<'a> {
                 return Err(Status::Singular);
             }
             (anchor, anchor_excess) = (k.clone(), excess);
-            k += factors.solve(&residual).ok_or(Status::Singular)?;
+            let own = n / self.programs.copies;
+            for first in (0..n).step_by(own) {
+                let place = |row: usize| row / own * n + first + row % own;
+                let change = factors.solve(&Vector::from_fn(s * own, |row, _| residual[place(row)]));
+                change
+                    .ok_or(Status::Singular)?
+                    .iter()
+                    .enumerate()
+                    .for_each(|(row, change)| k[place(row)] += change);
+            }
             if excess == 0.0 {
                 // A far root past a blow-up has a mode that grows too fast for the step.
                 let outruns =

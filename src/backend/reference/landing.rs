@@ -10,7 +10,7 @@ use crate::{
     Precision, Result,
     method::control::{Estimate, Rules},
     model::Point,
-    problem::{Instant, Saving, Scales, Search, Status, Terms, Verdict},
+    problem::{Instant, Ledger, Saving, Scales, Search, Status, Terms, Verdict},
 };
 
 /// What a member keeps from one landing to the next.
@@ -29,17 +29,20 @@ type Landed = std::result::Result<bool, Status>;
 impl Member<'_> {
     pub(super) fn between_landings(&mut self, estimate: Option<Estimate>) -> Result<Status> {
         let switching = &self.problem.system.switching;
-        let parameters = [self.ode.parameters, &vec![0.0; switching.modes]].concat();
+        let parameters = [self.ode.parameters, &switching.first_modes()].concat();
         let at = self.instant(self.run.start, self.y.as_slice(), &[], &parameters);
         let holds = switching.first_holds(&|terms, at| self.terms(terms, at), at);
         let first = Verdict::first(switching.surfaces());
         let between = &mut Between { parameters, holds, search: first.search, since: 0.0, backlog: 0.0 };
         self.save_reached(0.0)?;
-        let status = match (self.land(between, &first.hits, 0.0, false)?, estimate) {
+        let landed = self.land(between, &first.hits, 0.0, false)?;
+        self.rescale((0.0, self.run.after <= 0.0), landed.is_ok(), &mut between.parameters);
+        let status = match (landed, estimate) {
             (Err(status), _) => status,
             (Ok(_), Some(estimate)) => self.controlled_landings(between, estimate)?,
             (Ok(_), None) => self.divided_steps(between)?,
         };
+        self.note_last_rates(&between.parameters);
         self.save_reached(self.run.elapsed(self.place.t)).map(|()| status)
     }
 
@@ -91,6 +94,11 @@ impl Member<'_> {
         Some(self.run.elapsed(mark.time))
     }
 
+    /// The same for a row or for the beginning of the tangents' window.
+    fn next_pause(&self) -> Option<f64> {
+        self.next_row().into_iter().chain(self.window_ahead()).reduce(f64::min)
+    }
+
     fn save_reached(&mut self, elapsed: f64) -> Result<()> {
         while self.next_row().is_some_and(|time| time <= elapsed + self.run.resolution()) {
             self.push_row(self.place, &self.y.clone())?;
@@ -134,14 +142,30 @@ impl Member<'_> {
         let (evaluate, precision) =
             (&|terms: &Terms, at: Instant<'_, f64>| self.terms(terms, at), Precision::F64);
         let at = self.instant(t, self.y.as_slice(), &[], &between.parameters);
-        let mut settled = switching.land(evaluate, at, (hits, &between.holds), (between.since, precision));
+        let mut ledger = self.ledger();
+        let (y, delays) = switching.before_landing(evaluate, at, hits, (ledger.as_mut(), precision));
+        let mut settled = switching.land(
+            evaluate,
+            Instant { y: &y, ..at },
+            (hits, &between.holds),
+            (between.since, precision),
+        );
         let saved = if let Saving::OnEvent(event) = self.problem.saving { Some(event) } else { None };
         for _ in 0..switching.most_passes() {
             if settled.is_open > 0.0 {
-                settled =
-                    switching.settle(evaluate, [t, self.direction()], settled, (saved, is_last, precision));
+                settled = switching.settle(
+                    evaluate,
+                    ([t, self.direction()], &delays),
+                    settled,
+                    (saved, is_last, precision),
+                );
             }
         }
+        settled.y = switching.after_landing(
+            evaluate,
+            Instant { y: &settled.y, modes: &settled.modes, ..at },
+            &delays,
+        );
         let scales =
             self.scales(elapsed, self.run.elapsed(self.run.end) / f64::from(self.run.steps.max(1)), 0.0);
         if elapsed + scales.time >= self.run.after {
@@ -163,8 +187,12 @@ impl Member<'_> {
         }
         between.parameters.splice(self.ode.parameters.len().., settled.modes);
         (self.y, between.holds, between.since) = (y, settled.holds, 0.0);
+        let stops = settled.acted > 0.0 && self.observing.stops_at(self.ode.point(t, &self.y));
+        if let Some(ledger) = ledger {
+            self.keep(Ledger { is_at_landing: f64::from(u8::from(stops)), ..ledger });
+        }
         Ok(match settled.acted > 0.0 {
-            true if self.observing.stops_at(self.ode.point(t, &self.y)) => Err(Status::Stopped),
+            _ if stops => Err(Status::Stopped),
             _ if chatters => Err(Status::Chattering),
             acted => Ok(acted),
         })
@@ -179,7 +207,7 @@ impl Member<'_> {
         loop {
             self.save_reached(elapsed)?;
             let parameters = between.parameters.clone();
-            let (ode, limit) = (self.ode.with_parameters(&parameters), self.next_row().unwrap_or(length));
+            let (ode, limit) = (self.ode.with_parameters(&parameters), self.next_pause().unwrap_or(length));
             let usual = self.bounded(&ode, elapsed, proposed).min(length);
             let scales = self.scales(elapsed, usual, settings.relative * 0.01);
             let size = self.aim(between, scales, usual.min(limit - elapsed));
@@ -208,6 +236,9 @@ impl Member<'_> {
                         if let Err(status) = self.land(between, &verdict.hits, elapsed, elapsed >= length)? {
                             return Ok(status);
                         }
+                        controller = control.controller(Rules::Standard, estimate);
+                    }
+                    if self.rescale((elapsed, elapsed >= run.after), true, &mut between.parameters) {
                         controller = control.controller(Rules::Standard, estimate);
                     }
                     if elapsed >= length {
@@ -245,7 +276,7 @@ impl Member<'_> {
             let (mut anchor, mut anchored, mut from) = (self.y.clone(), 0.0, 0.0);
             while from < 1.0 {
                 self.save_reached((steps + from) * usual)?;
-                let row = self.next_row().map(|time| Scales::fraction(time / usual, steps, Precision::F64));
+                let row = self.next_pause().map(|time| Scales::fraction(time / usual, steps, Precision::F64));
                 let limit = row
                     .filter(|[fraction, slack]| fraction + slack < 1.0)
                     .map_or(1.0, |[fraction, _]| fraction);
@@ -286,7 +317,11 @@ impl Member<'_> {
                     }
                     _ => ended.map_or(Ok(false), Err),
                 };
-                match landed {
+                let [window, slack] = Scales::fraction(run.after / usual, steps, Precision::F64);
+                let now = ((steps + to) * usual, window <= to + slack);
+                match landed
+                    .map(|acted| self.rescale(now, acted || to >= 1.0, &mut between.parameters) || acted)
+                {
                     Err(status) => return Ok(status),
                     Ok(false) if to < 1.0 => {}
                     Ok(false) if is_whole => stepper = tried,

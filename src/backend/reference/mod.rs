@@ -11,6 +11,7 @@ mod nystrom;
 mod observe;
 mod positions;
 mod runge_kutta;
+mod tangents;
 mod taylor;
 
 use rayon::prelude::*;
@@ -91,8 +92,9 @@ impl Engine for Reference {
         let mut outcome = Outcome::with_room(batch, members.len());
         for (status, place, y, accumulators, saved) in members {
             outcome.ends.push((status, place));
+            let (y, vectors) = y.as_slice().split_at(problem.system.states());
             outcome.y.push(y.iter().copied());
-            outcome.accumulators.push(accumulators);
+            outcome.accumulators.push(accumulators.iter().chain(vectors).copied());
             outcome.saved.extend((problem.saving != Saving::EndOnly).then_some(saved));
         }
         Ok(outcome)
@@ -144,17 +146,25 @@ impl<'a> Member<'a> {
         index: usize,
         monitor: &'a Monitor,
     ) -> Self {
-        let run = &batch.runs[index];
+        let (run, observers, parameters) =
+            (&batch.runs[index], problem.observers(), batch.parameters.row(index));
+        let (accumulators, vectors) =
+            batch.accumulators.row(index).split_at(observers.ledger_accumulators().end);
+        let settings = batch.settings(index);
         Self {
             problem,
             observing,
             monitor,
-            ode: Equations::new(programs, batch.parameters.row(index)),
+            ode: Equations::new(programs, parameters),
             run,
-            settings: batch.settings(index),
+            settings: if problem.control.is_some() {
+                observers.tangents.settings(settings, parameters)
+            } else {
+                settings
+            },
             place: Place { t: run.start, steps: 0, rejected: 0 },
-            y: Vector::from_column_slice(batch.initial.row(index)),
-            accumulators: batch.accumulators.row(index).to_vec(),
+            y: [batch.initial.row(index), vectors].concat().into(),
+            accumulators: accumulators.to_vec(),
             saved: Saved::default(),
         }
     }
@@ -304,7 +314,7 @@ impl<'a> Member<'a> {
         let turns =
             self.problem.observers().phase_accumulator().map(|accumulator| &self.accumulators[accumulator]);
         self.saved.places.push(place);
-        self.saved.values.extend(y.iter().chain(turns));
+        self.saved.values.extend(y.iter().take(self.problem.system.states()).chain(turns));
         self.saved.check_limit()
     }
 }

@@ -50,7 +50,7 @@ impl<'a> Observing<'a> {
         exprs.extend(observers.phase.iter().flat_map(|phase| [phase.cos, phase.sin, phase.exact]));
         exprs.extend(observers.watched().into_iter().chain(observers.turning));
         let programs = exprs.into_iter().map(|expr| (expr, Evaluator::new(&system.exprs, &[expr]))).collect();
-        let used = system.derivatives.len().min(interpolation.derivatives * system.states());
+        let used = system.derivatives.len().min(interpolation.derivatives * system.width());
         let derivatives = Evaluator::new(&system.exprs, &system.derivatives[..used]);
         Self { problem, programs, derivatives, interpolation, rule: interpolation.quadrature() }
     }

@@ -2,6 +2,7 @@
 
 mod chebyshev;
 mod eigen;
+mod graded;
 mod polynomial;
 mod sparse;
 mod wide;
@@ -9,6 +10,7 @@ mod wide;
 pub(crate) use self::{
     chebyshev::Chebyshev,
     eigen::{Mode, mean_eigenvalue, modes},
+    graded::graded_log_moduli,
     polynomial::{Polynomial, complex_roots},
     sparse::{Sparse, SparseLu, elimination_order},
     wide::{Wide, WideMatrix, cos, narrow, sinc, solve, wide},

@@ -31,16 +31,26 @@ pub(super) const ENSEMBLE_KEYS: [&str; 7] =
     ["file", "columns", "ignore", "decimal", "members", "samples", "seed"];
 
 /// Every input as an expression of the ensemble's variables, which are the scope's symbols.
-pub(super) struct Inputs {
+pub(super) struct Inputs<'a> {
     pub scope: Scope,
     pub ensemble: Ensemble,
     pub parameters: Vec<(String, Expr)>,
     pub initial: Vec<Expr>,
+    /// Each after those that it depends on.
+    pub derived: Vec<Derived<'a>>,
     /// The equations, written out for the constant parameters.
     pub expansion: Expansion,
     pub survey: Survey,
     /// The names that expressions outside the equations use.
     pub mentioned: FxHashSet<String>,
+}
+
+/// An input whose formula uses parameters.
+pub(super) struct Derived<'a> {
+    /// Among the parameters and then the initial values.
+    pub place: usize,
+    pub field: Field<'a>,
+    pub indices: Indices,
 }
 
 /// A parameter or an initial value, and where it comes from.
@@ -158,12 +168,12 @@ impl<'a> Declared<'a> {
 }
 
 /// `equations` come with the field that holds their text.
-pub(super) fn read(
-    root: &Section<'_>,
+pub(super) fn read<'a>(
+    root: &Section<'a>,
     builder: &StudyBuilder,
     equations: (&Equations, Field<'_>),
     notes: &mut Vec<String>,
-) -> Result<Inputs> {
+) -> Result<Inputs<'a>> {
     let section = root.optional("ensemble", &ENSEMBLE_KEYS)?;
     let mut declared = Declared::read(root, equations, &[])?;
     let table = read_table(&section, builder, &declared, notes)?;
@@ -200,7 +210,8 @@ pub(super) fn read(
     }
 
     let mut scope = survey.empty_scope();
-    let (exprs, variables) = resolve(&inputs, parameter_count, &mut scope)?;
+    let mut derived = Vec::new();
+    let (exprs, variables) = resolve(&inputs, parameter_count, &mut scope, &mut derived)?;
     let random = variables
         .iter()
         .find(|variable| matches!(variable.variation, Variation::Uniform(_) | Variation::Normal(_)));
@@ -235,6 +246,7 @@ pub(super) fn read(
         ensemble: Ensemble { variables, table, samples, seed },
         parameters,
         initial: exprs[parameter_count..].to_vec(),
+        derived,
         expansion,
         survey,
         mentioned,
@@ -362,10 +374,11 @@ fn names_in(value: &Value, indices: &Indices, survey: &mut Survey, found: &mut V
 }
 
 /// The expression of each input, and the variables in the order in which they nest.
-fn resolve(
-    inputs: &[Input<'_>],
+fn resolve<'a>(
+    inputs: &[Input<'a>],
     parameter_count: usize,
     scope: &mut Scope,
+    derived: &mut Vec<Derived<'a>>,
 ) -> Result<(Vec<Expr>, Vec<Variable>)> {
     let varies = |input: &Input<'_>| input.column.is_some() || input.field.is_some_and(varies);
     let mut free: Vec<_> = (0..inputs.len()).filter(|&index| varies(&inputs[index])).collect();
@@ -391,6 +404,11 @@ fn resolve(
             scope.with_indices(&input.indices, |scope| match (place.get(&index), input.field) {
                 (None, Some(field)) => {
                     let expr = field.expr(scope)?;
+                    derived.extend((!input.needs.is_empty()).then(|| Derived {
+                        place: index,
+                        field,
+                        indices: input.indices.clone(),
+                    }));
                     match scope.exprs.constant(expr) {
                         Some(value) if !value.is_finite() => {
                             Err(field.error(format!("`{}` is not a finite number", input.name)))

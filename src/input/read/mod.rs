@@ -8,6 +8,7 @@ mod methods;
 mod output;
 mod plot;
 mod solve;
+mod stability;
 mod steps;
 mod tables;
 
@@ -153,8 +154,16 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
     let solve = root.require("solve", "[solve] with end = 10")?.section(&SOLVE_KEYS)?;
     let output = root.optional("output", &output::OUTPUT_KEYS)?;
 
-    let inputs::Inputs { scope: mut inputs, ensemble, parameters, initial, expansion, mut survey, mentioned } =
-        inputs::read(&root, &builder, (&equations, text), &mut notes)?;
+    let inputs::Inputs {
+        scope: mut inputs,
+        ensemble,
+        parameters,
+        initial,
+        derived,
+        expansion,
+        mut survey,
+        mentioned,
+    } = inputs::read(&root, &builder, (&equations, text), &mut notes)?;
     let values: Vec<_> =
         parameters.iter().map(|(name, expr)| (name.as_str(), inputs.exprs.constant(*expr))).collect();
     let (mut model, mut scope) = text.inside(expansion.resolve(&values))?;
@@ -217,8 +226,10 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
         rules_of,
         exprs: inputs.exprs.clone(),
     };
+    let formulas =
+        stability::Formulas { derived: &derived, start: solve.get("start"), end: solve.get("end") };
     let observe = |purpose, scope: &mut Scope| {
-        output::observers(&root, &output, solve.get("stop_when"), &exact, &model, purpose, scope)
+        output::observers(&root, &output, solve.get("stop_when"), &exact, (&model, formulas), purpose, scope)
     };
     let wants_check = solve.get("check").map(Field::flag).transpose()?.unwrap_or(true);
     let check = if wants_check && !plan.has_accuracy() && root.get("exact").is_none() {
@@ -236,6 +247,7 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
     if output.get("after").is_some()
         && observers.measuring.iter().all(|observer| *observer == Observer::Coarseness)
         && observers.counted.is_empty()
+        && observers.tangents.frame == 0
         && !matches!(plan.save, SaveRule::Interval(_) | SaveRule::On(_))
     {
         notes.push("`after` has no effect: it applies to `measure` and to rows saved at an `interval` or `on` an event".into());

@@ -4,6 +4,7 @@ use super::{
     field::{Field, Section},
     keys::Given,
     solve::setting,
+    stability::{self, Formulas},
 };
 use crate::{
     Error, Result,
@@ -20,8 +21,21 @@ use crate::{
 };
 
 pub(super) const OUTPUT_KEYS: [&str; 4] = ["save", "measure", "after", "work"];
-const MEASURES: [&str; 10] =
-    ["final", "min", "max", "mean", "rms", "period", "peak_period", "amplitude", "phase", "count"];
+const MEASURES: [&str; 13] = [
+    "final",
+    "min",
+    "max",
+    "mean",
+    "rms",
+    "period",
+    "peak_period",
+    "amplitude",
+    "phase",
+    "count",
+    "lyapunov",
+    "floquet",
+    "sensitivity",
+];
 
 pub(super) fn save_rule(output: &Section<'_>, events: &[Event], inputs: &mut Scope) -> Result<SaveRule> {
     let Some(field) = output.get("save") else { return Ok(SaveRule::End) };
@@ -71,12 +85,14 @@ pub(super) fn observers(
     output: &Section<'_>,
     stop: Option<Field<'_>>,
     exact: &[Option<Given<'_>>],
-    model: &Model,
+    (model, formulas): (&Model, Formulas<'_>),
     stepping: Stepping,
     scope: &mut Scope,
 ) -> Result<(Observers, Measurements)> {
     let mut observers = Observers { counts_work: counts_work(root, output)?, ..Observers::default() };
-    let mut reader = MeasureReader { model, observers: &mut observers, readings: Vec::new(), depth: 0 };
+    observers.tangents.states = model.states.len();
+    let mut reader =
+        MeasureReader { model, formulas, observers: &mut observers, readings: Vec::new(), depth: 0 };
     let (mut columns, mut lent) = (Vec::new(), Vec::new());
     for field in output.entries("measure")? {
         super::check_heading(field, "a measurement")?;
@@ -127,7 +143,7 @@ pub(super) fn observers(
         observers.avoid_long_steps(&mut scope.exprs, model)?;
     }
     let combinations = Combinations::new(&mut scope.exprs, columns, model.parameters);
-    let measurements = Measurements::new(&scope.exprs, &observers, readings, combinations, amplitude);
+    let measurements = Measurements::new(&mut scope.exprs, &observers, readings, combinations, amplitude)?;
     Ok((observers, measurements))
 }
 
@@ -157,6 +173,7 @@ fn forms() -> String {
 /// Reads the entries of `measure`, and gathers the readings that they are made of.
 struct MeasureReader<'a> {
     model: &'a Model,
+    formulas: Formulas<'a>,
     observers: &'a mut Observers,
     readings: Vec<Measurement>,
     /// The measurements around the place that is being read.
@@ -187,10 +204,10 @@ impl MeasureReader<'_> {
         scope.resolve_with(formula, &mut |scope, name, arguments| self.call(scope, name, arguments))
     }
 
-    /// The symbol of the reading, if this call is a measurement. `min` and `max` of several values are none.
+    /// The symbol of the reading, if this call is a measurement.
     fn call(&mut self, scope: &mut Scope, name: &Name, arguments: &[Formula]) -> Result<Option<Expr>> {
         let kind = name.base.as_str();
-        if Scope::is_builtin(kind) && arguments.len() != 1 || !MEASURES.contains(&kind) {
+        if !is_measurement(name, arguments) {
             if Scope::is_builtin(kind) || self.depth > 0 {
                 return Ok(None);
             }
@@ -211,6 +228,11 @@ impl MeasureReader<'_> {
     }
 }
 
+/// `min` and `max` of several values are none.
+fn is_measurement(name: &Name, arguments: &[Formula]) -> bool {
+    MEASURES.contains(&name.base.as_str()) && (arguments.len() == 1 || !Scope::is_builtin(&name.base))
+}
+
 /// The expression that one of the [`MEASURES`] looks at, and how it is read.
 fn measure(
     reader: &mut MeasureReader<'_>,
@@ -225,6 +247,21 @@ fn measure(
         let event = event.ok_or_else(|| refuse("`count` takes the name of an event".into()))?;
         reader.observers.counted.push(super::events::named(event, &reader.model.events)?);
         return Ok((Expr::ZERO, Reading::Count(reader.observers.counted.len() - 1)));
+    }
+    if matches!(kind, "lyapunov" | "floquet") {
+        let reading = stability::ranked(name, formulas, &mut reader.observers.tangents, scope)?;
+        return Ok((Expr::ZERO, Reading::Linearised(reading)));
+    }
+    if kind == "sensitivity" {
+        let [of, by] = formulas else {
+            return Err(refuse(
+                "`sensitivity` takes an expression and what it is varied by, as in sensitivity(x, w)".into(),
+            ));
+        };
+        let (of, MeasureReader { model, formulas, observers, .. }) = (reader.expr(of, scope)?, reader);
+        let reading =
+            stability::sensitivity(name, (of, by), (model, *formulas), &mut observers.tangents, scope)?;
+        return Ok((Expr::ZERO, Reading::Linearised(reading)));
     }
     let arguments = formulas.iter().map(|formula| reader.expr(formula, scope)).collect::<Result<Vec<_>>>()?;
     let MeasureReader { model, observers, .. } = reader;

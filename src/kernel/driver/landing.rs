@@ -18,7 +18,7 @@ bundle!(Settling<Real>: y, modes, holds, fired, met, seen, is_on, levels, acted,
 /// What a member keeps from one landing to the next.
 #[derive(Clone)]
 pub(super) struct Between {
-    modes: Vec<Real>,
+    pub modes: Vec<Real>,
     holds: Vec<Real>,
     pub search: Search<Real>,
     /// The time since the last landing, or −1 before the first, which is at the start.
@@ -58,7 +58,7 @@ impl Driver<'_> {
         self.signed(1.0.into())
     }
 
-    fn with_modes<T>(&self, modes: &[Real], act: impl FnOnce(&Driver<'_>) -> T) -> T {
+    pub(super) fn with_modes<T>(&self, modes: &[Real], act: impl FnOnce(&Driver<'_>) -> T) -> T {
         let parameters = [&self.ode.parameters[..self.problem.system.model.parameters], modes].concat();
         let ode = &Ode { system: self.ode.system, structure: self.ode.structure.clone(), parameters };
         act(&Driver { ode, observing: Observing { ode, ..self.observing }, ..*self })
@@ -89,7 +89,7 @@ impl Driver<'_> {
         }
     }
 
-    fn now(&self, member: &Member) -> Real {
+    pub(super) fn now(&self, member: &Member) -> Real {
         self.start + self.signed(self.elapsed(member))
     }
 
@@ -104,7 +104,7 @@ impl Driver<'_> {
         let (switching, zero) = (&self.problem.system.switching, Real::zero());
         let anchor = matches!(self.stepping, Stepping::Equal(..)).then(|| [y, &[zero; 2]].concat());
         Between {
-            modes: zeros(switching.modes),
+            modes: switching.first_modes(),
             holds: switching
                 .first_holds(&|terms, at| self.terms(terms, at), self.instant(self.start, y, &[])),
             search: Search { aim: zero, tries: zero },
@@ -149,6 +149,7 @@ impl Driver<'_> {
     /// An attempt, and the landing if it has made one. A member's first pass is its landing at the start.
     pub(super) fn step_and_land(&self, member: Member, active: Mask, until: Option<Real>) -> (Member, Mask) {
         let (switching, is_fresh) = (&self.problem.system.switching, member.between[0].since.below(0.0));
+        let until = self.until_window(&member, until);
         let stride = self.with_modes(&member.between[0].modes.clone(), |driver| match self.stepping {
             Stepping::Equal(stepper, _) => driver.divided_step(&**stepper, member, active & !is_fresh, until),
             Stepping::Controlled(control, controller) => {
@@ -159,19 +160,23 @@ impl Driver<'_> {
         let verdict = stride.verdict.unwrap_or_else(|| first.clone());
         let goes_on =
             stride.member.state.equals(self.own_state()) | stride.member.state.equals(ended(Status::Ok));
-        let lands = begins | stride.taken & verdict.lands() & goes_on;
+        let (has_moved, member) = (begins | stride.taken & goes_on, stride.member);
+        let member = self.with_ledger(member, |ledger, vectors| ledger.note_sizes(vectors));
+        let lands = begins | has_moved & verdict.lands();
         let inputs = (is_fresh.select(first.hits, verdict.hits), (lands, stride.restarts));
-        let wanted = lands | stride.restarts;
-        let member = when(wanted, stride.member, &inputs, |member, (hits, (lands, restarts))| {
+        let wanted = lands | stride.restarts | has_moved & self.is_due(&member, false.into());
+        let member = when(wanted, member, &inputs, |member, (hits, (lands, restarts))| {
             label("a landing");
             let (landed, acted) = self.land(member.clone(), &hits, lands);
             let is_fresh = member.between[0].since.below(0.0);
+            // Under step control the history is that of the attempt's end, which the landing has left.
+            let restarts = restarts | lands & (acted | is_fresh | self.problem.control.is_some().into());
             let member = lands.select(landed, member);
+            let rescales = has_moved & member.state.equals(self.own_state()) & self.is_due(&member, restarts);
+            let member = rescales.select(self.rescaled(&member), member);
             let restarted =
                 self.with_modes(&member.between[0].modes, |driver| driver.restart(&member, is_fresh));
-            // Under step control the history is that of the attempt's end, which the landing has left.
-            let is_controlled = Mask::from(self.problem.control.is_some());
-            (restarts | lands & (acted | is_fresh | is_controlled)).select(restarted, member)
+            (restarts | rescales).select(restarted, member)
         });
         (member, stride.went_well | begins)
     }
@@ -182,20 +187,31 @@ impl Driver<'_> {
         let evaluate = &|terms: &Terms, at: Instant<'_, Real>| self.terms(terms, at);
         let (t, elapsed, between) = (self.now(&member), self.elapsed(&member), member.between[0].clone());
         let at = Instant { modes: &between.modes, ..self.instant(t, &member.y, &[]) };
-        let since = between.since.max(0.0);
-        let first = switching.land(evaluate, at, (hits, &between.holds), (since, precision));
+        let (since, mut ledger) = (between.since.max(0.0), self.ledger(&member));
+        let (y, delays) = switching.before_landing(evaluate, at, hits, (ledger.as_mut(), precision));
+        let first =
+            switching.land(evaluate, Instant { y: &y, ..at }, (hits, &between.holds), (since, precision));
         let saved = if let Saving::OnEvent(event) = self.problem.saving { Some(event) } else { None };
         let is_last = match self.stepping {
             Stepping::Equal(..) => member.steps.equals(Count::load(count::TOTAL)),
             Stepping::Controlled(..) => member.state.equals(ended(Status::Ok)),
         };
-        let settled = repeat(Passes::UpTo(switching.most_passes()), first, |now| {
-            let next =
-                switching.settle(evaluate, [t, self.direction()], now.clone(), (saved, is_last, precision));
+        let mut settled = repeat(Passes::UpTo(switching.most_passes()), first, |now| {
+            let next = switching.settle(
+                evaluate,
+                ([t, self.direction()], &delays),
+                now.clone(),
+                (saved, is_last, precision),
+            );
             let next = now.is_open.above(0.0).select(next, now);
             let again = lands & next.is_open.above(0.0);
             (next, again)
         });
+        settled.y = switching.after_landing(
+            evaluate,
+            Instant { y: &settled.y, modes: &settled.modes, ..at },
+            &delays,
+        );
 
         let scales = self.scales(&member, self.stride.abs(), Real::zero());
         let counts = (elapsed + scales.time).at_least(self.observing.after);
@@ -217,6 +233,10 @@ impl Driver<'_> {
         let acted = settled.acted.above(0.0);
         let state = chatters.select(ended(Status::Chattering), member.state);
         let state = (stops & acted).select(ended(Status::Stopped), state);
+        if let Some(mut ledger) = ledger {
+            ledger.is_at_landing = (stops & acted).select(1.0.into(), Real::zero());
+            member = self.with_ledger(member, |own, _| *own = ledger);
+        }
         let is_finite = all_finite(&[&settled.y[..], &settled.holds].concat());
         let between = Between {
             modes: settled.modes,

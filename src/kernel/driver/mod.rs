@@ -4,6 +4,7 @@ mod advance;
 mod controlled;
 mod divided;
 mod landing;
+mod tangents;
 
 use self::landing::Between;
 use super::{
@@ -80,9 +81,12 @@ pub(super) fn record(problem: &Problem, target: Target, role: Role, steps_a_pass
         .map(Real::load)
         .chain(zeros(problem.system.switching.modes))
         .collect();
-    let ode = &Ode { system: &problem.system, structure: structure(problem), parameters };
+    let tangents = &problem.observers().tangents;
+    let structure = structure(problem).with_vectors(tangents.vectors());
+    let ode = &Ode { system: &problem.system, structure, parameters };
     let (start, stride) = (Real::load(real::START), Real::load(real::STRIDE));
-    let settings = &Settings::read(problem.system.states(), |index| Real::load(layout.settings + index));
+    let settings = Settings::read(problem.system.states(), |index| Real::load(layout.settings + index));
+    let settings = &tangents.settings(settings, &ode.parameters);
     let stepping = &if let Some(rules) = problem.control {
         let control = Control { problem, target, settings, length: stride.abs() };
         Stepping::Controlled(control, controller(control, rules))
@@ -99,7 +103,7 @@ pub(super) fn record(problem: &Problem, target: Target, role: Role, steps_a_pass
     let driver =
         Driver { problem, target, role, steps_a_pass, layout, ode, observing, stepping, start, stride };
 
-    let member = driver.finish(driver.run(driver.load()));
+    let member = driver.finish(driver.with_last_rates(driver.run(driver.load())));
     label("keep the state for the next dispatch");
     ir::store(&member, layout.clock, count::STATE);
     layout.clock + member.ids().len() - (count::SLICES - count::STATE)
@@ -219,7 +223,8 @@ impl Driver<'_> {
     fn row(&self, member: &Member) -> Vec<Real> {
         let turns =
             self.problem.observers().phase_accumulator().map(|accumulator| member.accumulators[accumulator]);
-        [self.elapsed(member)].into_iter().chain(member.y.iter().copied()).chain(turns).collect()
+        let states = &member.y[..self.problem.system.states()];
+        [self.elapsed(member)].into_iter().chain(states.iter().copied()).chain(turns).collect()
     }
 
     fn finish(&self, member: Member) -> Member {

@@ -180,7 +180,8 @@ impl<'a> Newton<'a> {
         let (ode, precision) = (self.ode, self.target.precision);
         let predicted = stages.states(ode, &guess);
         let own = |i: usize| ode.jacobian(stages.times[i], &predicted[i]);
-        if stages.len() == 1 && ode.unknowns() > OWN_JACOBIAN && ode.jacobian_depends_on_state() {
+        if stages.len() == 1 && ode.structure.own_unknowns() > OWN_JACOBIAN && ode.jacobian_depends_on_state()
+        {
             self.shared_jacobian.get_or_insert_with(|| own(0));
         }
         let factors = Factors::new(
@@ -201,7 +202,7 @@ impl<'a> Newton<'a> {
             );
         }
 
-        let update = |k: &Grid| factors.solve(&stages.residual(ode, &stages.states(ode, k), k));
+        let update = |k: &Grid| factors.solve_each(ode, &stages.residual(ode, &stages.states(ode, k), k));
         let by_force = |grid: &Grid| {
             (0..ode.unknowns()).map(|a| size(grid.iter().map(|stage| stage[a]))).collect::<Vec<_>>()
         };
@@ -302,7 +303,7 @@ impl<'a> Newton<'a> {
                 true,
             );
             let singular = finite & Mask::any(factors.parts().into_iter().map(|lu| lu.is_singular(epsilon)));
-            let advanced = zip_with(&search.k, &factors.solve(&residual), |k, change| k + change);
+            let advanced = zip_with(&search.k, &factors.solve_each(ode, &residual), |k, change| k + change);
 
             // Newton's method often gets there by way of larger residuals, so it is held back only
             // once it has had its chance.

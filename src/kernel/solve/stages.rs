@@ -161,7 +161,7 @@ impl Factors {
         whole_up_to: usize,
         is_careful: bool,
     ) -> Self {
-        let (s, n) = (stages.len(), ode.unknowns());
+        let (s, n) = (stages.len(), ode.structure.own_unknowns());
         let one = Entry::from(Real::from(1.0));
         if let Some(modes) = (s > 1 && s * n > whole_up_to).then(|| modes(&stages.shape)).flatten() {
             let jacobian = jacobian(s / 2);
@@ -197,6 +197,17 @@ impl Factors {
             row
         };
         Self::Whole(Lu::new((0..jacobians[0].len() * s).map(row).collect(), is_careful))
+    }
+
+    /// For the states and for each tangent vector. A vector's equations also hold the states, which
+    /// only makes it converge one iteration after them.
+    pub(crate) fn solve_each(&self, ode: &Ode<'_>, residual: &Grid) -> Grid {
+        let (n, mut all) = (ode.structure.own_unknowns(), vec![Vec::new(); residual.len()]);
+        for first in (0..ode.unknowns()).step_by(n) {
+            let own = self.solve(&residual.iter().map(|stage| stage[first..][..n].to_vec()).collect());
+            all.iter_mut().zip(own).for_each(|(all, own)| all.extend(own));
+        }
+        all
     }
 
     pub(crate) fn solve(&self, residual: &Grid) -> Grid {

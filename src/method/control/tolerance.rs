@@ -12,8 +12,9 @@ pub(crate) struct Settings<N> {
     pub relative: N,
     /// Where all states together have decayed, the floors follow them down to this share. At 1 they stay.
     pub decay: N,
-    /// Each state's absolute tolerance.
+    /// The absolute tolerance of each of the `states`, and then of whatever is stepped with them.
     pub floors: Vec<N>,
+    pub states: usize,
 }
 
 impl<N: Number> Settings<N> {
@@ -24,7 +25,14 @@ impl<N: Number> Settings<N> {
     /// From [`Self::common`] and then the floors.
     pub(crate) fn read(states: usize, value: impl Fn(usize) -> N) -> Self {
         let [frequency, max_step, relative, decay] = std::array::from_fn(&value);
-        Self { frequency, max_step, relative, decay, floors: (4..Self::count(states)).map(value).collect() }
+        Self {
+            frequency,
+            max_step,
+            relative,
+            decay,
+            floors: (4..Self::count(states)).map(value).collect(),
+            states,
+        }
     }
 
     pub(crate) fn common(&self) -> [N; 4] {
@@ -38,11 +46,15 @@ impl<N: Number> Settings<N> {
 
     /// The error that each state may have after a step `from` one state `to` another.
     pub(crate) fn allowed(&self, from: &[N], to: &[N]) -> Vec<N> {
-        let left = N::sum(from.iter().zip(self.inverse_sizes()).map(|(y, inverse)| y.abs() * inverse));
+        let left = N::sum(
+            from.iter().zip(self.inverse_sizes()).take(self.states).map(|(y, inverse)| y.abs() * inverse),
+        );
         let scale = left.min(1.0).max(self.decay);
+        let floor =
+            |place: usize| if place < self.states { self.floors[place] * scale } else { self.floors[place] };
         let allowed =
-            |((from, to), &floor): ((&N, &N), &N)| floor * scale + self.relative * from.abs().max(to.abs());
-        from.iter().zip(to).zip(&self.floors).map(allowed).collect()
+            |(place, (from, to)): (usize, (&N, &N))| floor(place) + self.relative * from.abs().max(to.abs());
+        from.iter().zip(to).take(self.floors.len()).enumerate().map(allowed).collect()
     }
 
     /// The reciprocals of the errors allowed.

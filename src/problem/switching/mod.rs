@@ -4,18 +4,23 @@
 //! was crossed, and shortens the step until it ends there. Then [`settle`] finds the new modes and
 //! fires the events. Both are written once, for kernels and for the reference.
 
+mod saltation;
 mod search;
 mod settle;
 mod sliding;
 
-use self::sliding::{Slide, along, where_positive};
+use self::{
+    saltation::Saltation,
+    sliding::{Slide, along, where_positive},
+};
 pub(crate) use self::{
     search::{Scales, Search, Verdict},
     settle::Settling,
 };
+use super::tangents::Tangents;
 use crate::{
     Result,
-    ir::Binary,
+    ir::{Binary, Number},
     model::{Evaluator, Expr, Exprs, Levels, Model, Surface, Symbol, Term},
 };
 
@@ -84,16 +89,20 @@ pub(crate) struct Switching {
     guards: Terms,
     /// Their rounding errors.
     noise: Terms,
-    /// A mode for each surface, then a flag for each on which the solution can slide.
+    /// A mode for each surface, then a flag for each on which the solution can slide, and then the
+    /// `weights` of the sensitivities.
     pub modes: usize,
+    weights: usize,
+    /// If there are tangents.
+    saltation: Option<Saltation>,
 }
 
 impl Switching {
-    /// Leaves in `model` the rates in terms of modes.
-    pub(super) fn new(exprs: &mut Exprs, model: &mut Model) -> Result<Self> {
+    /// Leaves in `model` the rates in terms of modes, and after them those of the `tangents`.
+    pub(super) fn new(exprs: &mut Exprs, model: &mut Model, tangents: &Tangents) -> Result<Self> {
         let truths = model.events.iter().map(|event| event.truth);
         let roots: Vec<_> = model.rates.iter().copied().chain(truths).collect();
-        if model.events.is_empty() && exprs.switches(&roots).is_empty() {
+        if model.events.is_empty() && exprs.switches(&roots).is_empty() && tangents.vectors() == 0 {
             return Ok(Self::default());
         }
         let (mut rates, surfaces) = exprs.with_modes(&roots, model.parameters)?;
@@ -129,7 +138,7 @@ impl Switching {
         })?;
         let speeds = along(exprs, &bending, &rates)?;
         let (bends, noise) = (along(exprs, &speeds, &rates)?, exprs.rounding_bounds(&guards)?);
-        let guards = (0..guards.len()).flat_map(|guard| [guards[guard], slopes[guard], bends[guard]]);
+        let courses = (0..guards.len()).flat_map(|guard| [guards[guard], slopes[guard], bends[guard]]);
         let trigger = |(event, truth): (&crate::model::Event, Expr)| {
             let (states, values) = event.sets.iter().copied().unzip();
             let [truth, written] = [truth, event.truth].map(|truth| Terms::new(exprs, vec![truth]));
@@ -137,17 +146,22 @@ impl Switching {
         };
         let triggers = model.events.iter().zip(truths).map(trigger).collect();
         model.rates = rates;
-        Ok(Self {
-            switches,
-            triggers,
-            guards: Terms::new(exprs, guards.collect()),
-            noise: Terms::new(exprs, noise),
-            modes,
-        })
+        let (courses, noise) = (Terms::new(exprs, courses.collect()), Terms::new(exprs, noise));
+        let mut switching =
+            Self { switches, triggers, guards: courses, noise, modes, weights: 0, saltation: None };
+        if tangents.vectors() > 0 {
+            switching.add_tangents(exprs, model, (&surfaces, &guards), tangents)?;
+        }
+        Ok(switching)
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.switches.is_empty() && self.triggers.is_empty()
+        self.switches.is_empty() && self.triggers.is_empty() && self.saltation.is_none()
+    }
+
+    /// The modes before the first landing has found them.
+    pub(crate) fn first_modes<N: Number>(&self) -> Vec<N> {
+        [vec![0.0.into(); self.modes - self.weights], vec![1.0.into(); self.weights]].concat()
     }
 
     pub(crate) fn surfaces(&self) -> usize {

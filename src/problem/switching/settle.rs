@@ -124,11 +124,11 @@ impl Switching {
     }
 
     /// One pass over the surfaces and, if those are at rest, over the events. At the end of the run
-    /// there is no motion to follow, so what is on a surface stays there.
+    /// there is no motion to follow, so what is on a surface stays there. The `delays` are those of the tangents.
     pub(crate) fn settle<N: Number>(
         &self,
         evaluate: Evaluate<'_, N>,
-        [t, direction]: [N; 2],
+        ([t, direction], delays): ([N; 2], &[N]),
         mut now: Settling<N>,
         (saved, is_last, precision): (Option<usize>, N::Flag, Precision),
     ) -> Settling<N> {
@@ -176,7 +176,7 @@ impl Switching {
         }
         let (mut is_open, mut recurs) = (changed, is(now.recurs));
         for (event, trigger) in self.triggers.iter().enumerate() {
-            let at = Instant { t, direction, y: &now.y, tangent: &[], modes: &now.modes };
+            let at = Instant { t, direction, y: &now.y, tangent: delays, modes: &now.modes };
             let (holds, values) = (evaluate(&trigger.truth, at)[0], evaluate(&trigger.values, at));
             let fires = !changed & is(holds) & !is(now.holds[event]);
             if saved == Some(event) {

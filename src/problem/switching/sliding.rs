@@ -17,6 +17,8 @@ pub(super) struct Slide {
     pub flag: Expr,
     /// The places of the flags of those that act on the same states. Each mixture knows only its own surface.
     pub rivals: Vec<usize>,
+    /// The states whose rates jump there, each with its jump over that of the argument's rate.
+    pub across: Vec<(usize, Expr)>,
 }
 
 /// The derivatives of `roots` by time, along a solution with these `rates`.
@@ -66,7 +68,10 @@ pub(super) fn mix(
         let (rising, falling) = (below[states.len()], above[states.len()]);
         let (flag, sum) =
             (exprs.symbol(Symbol::Parameter((first + places[&k]) as u32)), exprs.sub(rising, falling));
+        let mut across = Vec::new();
         for (index, &state) in states.iter().enumerate() {
+            let jump = exprs.sub(below[index], above[index]);
+            across.push((state, exprs.div(jump, sum)));
             let parts = [exprs.mul(rising, above[index]), exprs.mul(falling, below[index])];
             // A state that is itself the argument then rests exactly.
             let mixture = if parts[0] == parts[1] {
@@ -79,8 +84,12 @@ pub(super) fn mix(
             steering[k].extend(&acting[state]);
         }
         let rivals = sliders.iter().filter(|&&other| other != k && steering[k].contains(&other));
-        slides[k] =
-            Some(Slide { place: places[&k], flag, rivals: rivals.map(|other| places[other]).collect() });
+        slides[k] = Some(Slide {
+            place: places[&k],
+            flag,
+            rivals: rivals.map(|other| places[other]).collect(),
+            across,
+        });
     }
     Ok(slides)
 }
