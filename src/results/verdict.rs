@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::base::text::brief;
+
 /// For the sampled members of one method and one step or tolerance.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Verdict {
@@ -10,6 +12,10 @@ pub(crate) struct Verdict {
     pub undecided: u64,
     pub out_of_time: bool,
     worst: Option<Finding>,
+    /// Whether any member is chaotic and has Lyapunov exponents, and the first whose exponent is wrong even as a
+    /// statistic, with that column and its better value.
+    has_chaos: bool,
+    biased: Option<(u64, String, f64)>,
 }
 
 #[derive(Debug, Clone)]
@@ -35,6 +41,10 @@ impl Verdict {
         }
     }
 
+    pub(crate) fn add_chaotic(&mut self, biased: Option<(u64, String, f64)>) {
+        (self.has_chaos, self.biased) = (true, self.biased.take().or(biased));
+    }
+
     /// The fewest correct digits of any judged member, relative to each column's largest size.
     pub(crate) fn digits(&self) -> Option<f64> {
         self.worst.as_ref().map(|worst| (-worst.bound().log10()).clamp(0.0, 16.0) + 0.0)
@@ -54,17 +64,31 @@ impl Verdict {
             undecided: self.undecided + other.undecided,
             out_of_time: self.out_of_time || other.out_of_time,
             worst: worse.worst.clone(),
+            has_chaos: self.has_chaos || other.has_chaos,
+            biased: self.biased.clone().or_else(|| other.biased.clone()),
         }
     }
 
     /// What to say if there are under two digits. `runs` names the runs that have so few.
     pub(crate) fn warning(&self, runs: &str) -> Option<String> {
+        if let Some((member, column, better)) = &self.biased {
+            return Some(format!(
+                "{runs}`{column}` of member {member} is off by more than its uncertainty: solved accurately, it is {}. \
+                 Take shorter steps or a tighter tolerance",
+                brief(*better)
+            ));
+        }
         let worst = self.worst.as_ref().filter(|worst| worst.bound() > 0.01)?;
         let Finding { member, column, .. } = worst;
         Some(if column == "status" {
             format!(
                 "{runs}member {member} may have no correct digits: solved accurately, it ends in another way. \
                  Ask for an `accuracy` in place of the steps or the tolerance"
+            )
+        } else if worst.doubt > 0.01 && self.has_chaos {
+            format!(
+                "{runs}no digits of a chaotic trajectory can be confirmed, as in member {member}. The sample's chaotic \
+                 members do have the Lyapunov exponents of an accurate solution, within their uncertainty"
             )
         } else if worst.doubt > 0.01 {
             format!(

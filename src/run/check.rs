@@ -111,13 +111,23 @@ impl Sample {
             );
             let better = Report::of(&ladder.best, place, &check.measurements);
             let Gap { size, column } = comparer.gap(inputs, study.precision(), better, own);
-            let name = || {
+            let heading = |column| {
                 study
                     .columns()
                     .place(column)
                     .map_or("status", |place| &study.headings()[place].name)
                     .to_owned()
             };
+            let is_chaotic = matches!(ladder.descents[place].gap.column, Content::Uncertainty(_))
+                && column != Content::Status;
+            // Runs that have parted say nothing of an exponent but what its statistics do.
+            let name = || heading(if is_chaotic { Content::State(0) } else { column });
+            if is_chaotic {
+                let disputed = comparer.disputed(&check.measurements);
+                verdict.add_chaotic(
+                    disputed.map(|(column, value)| (*member, heading(Content::Measured(column)), value)),
+                );
+            }
             match better.status {
                 // The equations themselves may chatter or stall, which says nothing against the run.
                 Status::StepTooSmall if better.end.steps.max(better.end.rejected) >= 100_000 => {

@@ -119,6 +119,14 @@ impl Comparer {
     /// If the runs of the last gap differ only as two runs of a chaotic member must, the column that says how well it is known.
     pub(super) fn chaos(&self, measurements: &Measurements) -> Option<Content> {
         let column = measurements.uncertain().next()?;
-        measurements.agree_on_chaos(self.measured.each_ref()).then_some(Content::Uncertainty(column))
+        let is_chaos = self.measured.iter().all(|run| measurements.show_chaos(run));
+        (is_chaos && self.disputed(measurements).is_none()).then_some(Content::Uncertainty(column))
+    }
+
+    /// A measured column with an exponent on which the runs of the last gap disagree, with its value in the better one.
+    pub(super) fn disputed(&self, measurements: &Measurements) -> Option<(usize, f64)> {
+        measurements
+            .disputed(self.measured.each_ref())
+            .map(|column| (column, self.measured[0].columns[column]))
     }
 }

@@ -49,7 +49,7 @@ pub(crate) struct Measurement {
 #[derive(Default)]
 pub(crate) struct Measured {
     /// The model's parameters and then the readings.
-    known: Vec<f64>,
+    pub(super) known: Vec<f64>,
     pub columns: Vec<f64>,
     /// One for each reading, and meant only for those that come from the tangents.
     pub figures: Vec<Figure>,
@@ -180,48 +180,6 @@ impl Measurements {
                 (value - other).abs() / size
             }
         })
-    }
-
-    /// The readings that are Lyapunov exponents.
-    fn exponents(&self) -> impl Iterator<Item = usize> {
-        let is_exponent = |&place: &usize| {
-            matches!(self.readings[place].reading, Reading::Linearised(Linearised::Exponent(_)))
-        };
-        (0..self.readings.len()).filter(is_exponent)
-    }
-
-    /// The columns that hold an exponent, and so have an uncertainty.
-    pub(crate) fn uncertain(&self) -> impl Iterator<Item = usize> {
-        let columns = &self.combinations.columns;
-        (0..columns.len())
-            .filter(|&column| self.exponents().any(|place| columns[column].readings.contains(&place)))
-    }
-
-    /// What the uncertainties of the exponents in a column add up to, since their errors go together.
-    pub(crate) fn uncertainty(&self, measured: &Measured, column: usize) -> f64 {
-        let (mut known, mut values) = (measured.known.clone(), Vec::new());
-        let part = |place: usize| {
-            let (Figure { value, uncertainty, .. }, own) =
-                (measured.figures[place], self.combinations.first + place);
-            let [low, high] = [-uncertainty, uncertainty].map(|change| {
-                known[own] = value + change;
-                self.combinations.values(&known, &mut Vec::new(), &mut values);
-                values[column]
-            });
-            known[own] = value;
-            (high - low).abs() / 2.0
-        };
-        let sum: f64 = self.exponents().map(part).sum();
-        if measured.columns[column].is_finite() { sum } else { f64::NAN }
-    }
-
-    /// Whether two runs of a member both show chaos, with the same exponents as far as those are known.
-    pub(crate) fn agree_on_chaos(&self, runs: [&Measured; 2]) -> bool {
-        let pairs = || self.exponents().map(|place| runs.map(|run| run.figures[place]));
-        let agree = |[a, b]: [Figure; 2]| {
-            a.value == b.value || (a.value - b.value).abs() <= 4.0 * a.uncertainty.hypot(b.uncertainty)
-        };
-        pairs().all(agree) && pairs().any(|pair| pair.iter().all(|own| own.value > 2.0 * own.uncertainty))
     }
 
     pub(crate) fn stops_at(&self, point: Point<'_>, work: &mut Vec<f64>) -> bool {

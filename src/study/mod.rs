@@ -13,6 +13,7 @@ pub(crate) mod planner;
 pub(crate) mod plot;
 pub(crate) mod prepare;
 pub(crate) mod stability;
+mod uncertainty;
 
 use std::{fmt::Debug, hash::Hasher, path::PathBuf, sync::Arc};
 

@@ -200,3 +200,11 @@ fn lower_precisions_land_too_and_neighbours_do_not_matter() {
         }
     }
 }
+
+#[test]
+fn a_stage_past_the_end_does_not_see_a_kink_there() {
+    let study = released("x'' = -x + 1000*max(t - 10, 0)").method("mirkn").end(10).steps(100);
+    for device in Device::all() {
+        close!(first(&device.solve(&study), "x'"), 0.544_021_110_889, 1e-4, "{device:?}");
+    }
+}

@@ -31,10 +31,9 @@ fn it_counts_the_digits_and_changes_nothing() {
 
 #[test]
 fn wrong_numbers_that_are_ok_get_a_warning() {
-    let cases: [StudyBuilder; 6] = [
+    let cases: [StudyBuilder; 5] = [
         released("x'' = -100*x").method("dirk4q8").end(100).steps(1000),
         released("x'' = -256*x").method("am6").end(100).steps(1000),
-        released("x'' = -x + 1000*max(t - 10, 0)").method("mirkn").end(10).steps(100),
         released("x'' = -x - 0.2*x'").method("tirk3").end(500).tolerance(1e-6).measure("period", "period(x)"),
         // Right at the end, where it has died away, and wrong on the way.
         released("x'' = -100*x - x'").method("midpoint").end(200).steps(2000).save_times([2.0, 200.0]),

@@ -48,6 +48,13 @@ fn lorenz_has_its_exponents_and_is_inaccurate_for_its_trajectory_alone() {
 }
 
 #[test]
+fn the_spot_check_judges_an_exponent_as_a_statistic() {
+    let study = lorenz().end(80).method("rk4").measure("c", "lyapunov(3)").measure("a", "lyapunov(1)");
+    warns(&Device::Cpu.solve(&study.clone().step(0.01)), "within their uncertainty");
+    warns(&Device::Cpu.solve(&study.step(0.1)), "`c` of member 0 is off by more than its uncertainty");
+}
+
+#[test]
 fn tangents_neither_overflow_nor_sink() {
     // At rest the states say nothing about the steps. The eigenvalues are 5 and -1.
     let saddle = Study::builder("x'' = 4*x' + 5*x").initial("x", 0).initial("x'", 0).end(200);
