@@ -9,7 +9,7 @@ from ._display import Picture
 from ._errors import Error, InputError, RunError, StudyWarning
 from ._native import VERSION as __version__
 from ._results import Results, load
-from ._run import run, write, write_shards
+from ._run import merge, run, write, write_shards
 
 __all__ = [
     "Adapter",
@@ -25,6 +25,7 @@ __all__ = [
     "analysis",
     "derive_dirk",
     "load",
+    "merge",
     "methods",
     "plot_methods",
     "run",

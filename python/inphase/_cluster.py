@@ -34,7 +34,9 @@ def gather(client: "Client", request: Request, study: _native.Study, members: Me
     edges = {first + (end - first) * index // count for index in range(count + 1)}
     # The summary takes one method and step at a time.
     edges |= {edge for edge in range(0, end, study.ensemble_size) if edge > first}
-    parts = _spread(client, request, study, _run, list(pairwise(sorted(edges))))
+    # Statistics are small however many members they are of, so a few shares a worker are enough.
+    shares = study.statistics_shares(members, share_count(client, end - first, end - first))
+    parts = _spread(client, request, study, _run, shares or list(pairwise(sorted(edges))))
     return study.join(parts, time.perf_counter() - began)
 
 

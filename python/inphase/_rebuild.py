@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._errors import InputError
-from ._source import Arrays, Factor, places
+from ._source import Arrays, Factor, numbers, places
 
 Document = dict[str, Any]
 
@@ -22,7 +22,12 @@ Document = dict[str, Any]
 def inputs(arrays: Arrays) -> list[str]:
     """The columns that say which member this is: the inputs that vary, the method and the step."""
     names = list(arrays)
-    return [name for name in names[: names.index("t")] if name != "member"]
+    return names[1 : names.index("t")]
+
+
+def _entries(study: _native.Study) -> int:
+    """Its members or, with statistics, its points."""
+    return math.prod(length for _, _, length in study.factors())
 
 
 def _differs(first: NDArray[Any], second: NDArray[Any]) -> NDArray[np.bool_]:
@@ -33,7 +38,7 @@ def _differs(first: NDArray[Any], second: NDArray[Any]) -> NDArray[np.bool_]:
 def _stride(arrays: Arrays, name: str) -> int:
     """The size of the blocks of members within which a column is constant; 0 if it never changes."""
     values = arrays[name]
-    return int(np.gcd.reduce(arrays["member"][1:][_differs(values[1:], values[:-1])], initial=0))
+    return int(np.gcd.reduce(numbers(arrays)[1:][_differs(values[1:], values[:-1])], initial=0))
 
 
 def _along(values: NDArray[Any], place: NDArray[np.int64], length: int) -> NDArray[Any] | None:
@@ -90,7 +95,7 @@ def _with_tables(document: Document, arrays: Arrays) -> Iterator[tuple[Document,
     if "file" not in ensemble and "members" not in ensemble:
         yield document, []
         return
-    kept = {key: ensemble[key] for key in ("samples", "seed") if key in ensemble}
+    kept = {key: ensemble[key] for key in ("samples", "seed", "carry") if key in ensemble}
     names = [name for name in inputs(arrays) if name not in ("method", "step", "tolerance", "accuracy")]
     strides = {name: _stride(arrays, name) for name in names}
     for stride in sorted(set(strides.values()), key=lambda stride: -stride or -math.inf):
@@ -101,20 +106,20 @@ def _with_tables(document: Document, arrays: Arrays) -> Iterator[tuple[Document,
             return document | {"ensemble": kept | {"members": table}}
 
         try:
-            a_row = _native.Study(having(1), {}, {}).members
+            a_row = _entries(_native.Study(having(1), {}, {}))
         except InputError:
             continue
-        yield having(int(arrays["member"][-1]) // a_row + 1), chosen
+        yield having(int(numbers(arrays)[-1]) // a_row + 1), chosen
 
 
 def _lines(study: _native.Study, arrays: Arrays, table: list[str], lost: list[str]) -> Arrays | None:
     """The values of the sweeps that were lost, if the study numbers the members as the results do."""
     labels = dict(study.arrays())
-    if list(labels) != list(arrays) or arrays["member"][-1] >= study.members:
+    if list(labels) != list(arrays) or numbers(arrays)[-1] >= _entries(study):
         return None
     factors = [Factor(*factor) for factor in study.factors()]
     found: Arrays = {}
-    for factor, place in zip(factors, places(factors, arrays["member"]), strict=True):
+    for factor, place in zip(factors, places(factors, numbers(arrays)), strict=True):
         name = factor.column or ""
         if factor.kind == "row":
             fits = all(_along(arrays[column], place, factor.length) is not None for column in table)
@@ -137,7 +142,7 @@ def _lines(study: _native.Study, arrays: Arrays, table: list[str], lost: list[st
 def rebuilt(text: str, arrays: Arrays) -> _native.Study:
     """Raises `InputError` if no study fits."""
     cause = "its members are not those of the results, as in a shard of a study with a table of members"
-    if len(arrays["member"]):
+    if len(numbers(arrays)):
         whole, lost = _with_stand_ins(_native.document(text), arrays)
         for document, table in _with_tables(whole, arrays):
             try:
@@ -153,7 +158,7 @@ def rebuilt(text: str, arrays: Arrays) -> _native.Study:
 
 def guessed_factors(arrays: Arrays) -> list[Factor]:
     """The sweeps that the columns show, where there is no study to ask."""
-    members, factors = arrays["member"], []
+    members, factors = numbers(arrays), []
     size = len(members)
     if not size or members[0] != 0:
         return [Factor("row", None, int(members.max(initial=0)) + 1)]

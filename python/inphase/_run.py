@@ -102,6 +102,21 @@ def write_shards(
     return paths
 
 
+def merge(
+    study: StudyLike,
+    shards: Sequence[str | os.PathLike[str]],
+    precision: str | None = None,
+    *,
+    set: Settings | None = None,
+    method: str | Sequence[str] | None = None,
+) -> Results:
+    """Joins the statistics in the files of all shards, where these share the samples of a point."""
+    built = Request.of(study, ("auto", None), set, precision=precision, method=method).build()
+    native = built.merge([Path(shard) for shard in shards])
+    _warn(native.notes, native.failures, native.summary)
+    return Results(Live(native, built))
+
+
 def _checked(shard: tuple[int, int] | None) -> tuple[int, int]:
     index, count = shard or (0, 1)
     if not 0 <= index < count:

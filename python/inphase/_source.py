@@ -19,6 +19,11 @@ class Factor(NamedTuple):
     length: int
 
 
+def numbers(arrays: Arrays) -> NDArray[np.int64]:
+    """The first column: `member` or, in statistics, `point`."""
+    return next(iter(arrays.values()))
+
+
 def places(factors: list[Factor], members: NDArray[np.int64]) -> list[NDArray[np.int64]]:
     """Each member's place along each factor."""
     shape = [factor.length for factor in factors]

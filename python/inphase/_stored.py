@@ -16,11 +16,12 @@ from numpy.typing import NDArray
 from . import _native
 from ._errors import InputError, RunError
 from ._rebuild import guessed_factors, rebuilt
-from ._source import Arrays, Factor
+from ._source import Arrays, Factor, numbers
 
 _FORMAT_VERSION = 1
 _PROVENANCE = ("format_version", "version", "study", "backend", "device", "precision")
-_COUNTS = ("member", "steps", "rejected")
+# By the first column, which is `point` in statistics.
+_COUNTS = {"member": ("member", "steps", "rejected"), "point": ("point", "count", "stopped", "failed")}
 
 
 @dataclass
@@ -41,9 +42,8 @@ class Stored:
             if origin
             else []
         )
-        lines.append(
-            f"members: {counts.total()} ({', '.join(f'{n} {status}' for status, n in counts.items())})"
-        )
+        tally = ", ".join(f"{n} {status}" for status, n in counts.items())
+        lines.append(f"{next(iter(arrays))}s: {counts.total()} ({tally})")
         return cls(arrays, origin, "\n".join(lines), counts.total() - counts["ok"] - counts["stopped"])
 
     def __post_init__(self) -> None:
@@ -105,7 +105,7 @@ class Stored:
             for name, values in self.arrays.items()
         }
         columns = {name: coded(name, values) for name, values in self.columns().items()}
-        first = int(self.arrays["member"][0])
+        first = int(numbers(self.arrays)[0])
         return study.restore(first, columns, ends, np.cumsum(rows, dtype=np.uint64))
 
     def plot(self, path: Path) -> None:
@@ -172,9 +172,13 @@ def read(path: Path) -> Stored:
     }
     if origin.get("format_version", 0) > _FORMAT_VERSION:
         raise InputError(f"{path} has version {origin['format_version']} of the format\nhelp: update inphase")
-    if not {"member", "t", "status"} <= set(arrays) or len(origin) not in (0, len(_PROVENANCE)):
+    if not _are_results(list(arrays)) or len(origin) not in (0, len(_PROVENANCE)):
         raise InputError(f"{path} holds no results of inphase")
     return Stored.of(arrays, origin)
+
+
+def _are_results(names: list[str]) -> bool:
+    return {"t", "status"} <= set(names) and names[0] in _COUNTS
 
 
 def _read_npz(path: Path) -> Arrays:
@@ -186,8 +190,8 @@ def _read_csv(path: Path) -> Arrays:
     with path.open(encoding="utf-8-sig", newline="") as file:
         rows = filter(None, csv.reader(file))
         names, cells = next(rows, []), list(rows)
-    if not {"member", "t", "steps", "status"} <= set(names):
-        raise ValueError("it lacks the columns `member`, `t`, `steps` and `status`")
+    if not _are_results(names):
+        raise ValueError("it lacks the columns `member`, `t` and `status`")
     for number, row in enumerate(cells, 2):
         if len(row) != len(names) or not row[-1]:
             raise ValueError(f"row {number} does not have {len(names)} values")
@@ -196,7 +200,7 @@ def _read_csv(path: Path) -> Arrays:
         texts = [row[place] for row in cells]
         if name == "status" or (name == "method" and texts and not _is_number(texts[0])):
             return np.array(texts, dtype=str)
-        is_count = name in _COUNTS and all(text.isdigit() for text in texts)
+        is_count = name in _COUNTS[names[0]] and all(text.isdigit() for text in texts)
         return np.array([text or "nan" for text in texts], dtype=np.int64 if is_count else np.float64)
 
     return _by_member({name: column(place, name) for place, name in enumerate(names)})
@@ -212,7 +216,7 @@ def _is_number(text: str) -> bool:
 
 def _by_member(columns: Arrays) -> Arrays:
     """Turns rows into the arrays of a `.npz` file. A column is by time if it changes within a member."""
-    members = columns["member"]
+    members = numbers(columns)
     if (np.diff(members) < 0).any():
         raise ValueError("its rows are not in the order of the members")
     _, first, owner, rows = np.unique(members, return_index=True, return_inverse=True, return_counts=True)
@@ -224,6 +228,7 @@ def _by_member(columns: Arrays) -> Arrays:
         changes = values.dtype.kind != "U" and not np.array_equal(last[owner], values, equal_nan=True)
         is_history = name in ("steps", "rejected", "phase_error", "amplitude_error")
         is_state = names.index(name) > names.index("t") and f"{name}(0)" in names
+        is_state |= names[0] == "point" and name in ("count", "stopped", "failed")
         arrays[name] = last
         if changes or is_history or is_state or name in ("t", "error"):
             padded = np.full((len(first), rows.max()), np.nan)

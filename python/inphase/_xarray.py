@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._rebuild import inputs
-from ._source import Arrays, Factor, places
+from ._source import Arrays, Factor, numbers, places
 from ._stored import row_counts
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def dataset(arrays: Arrays, factors: list[Factor], attributes: dict[str, Any]) -
         entry = ([*grid.dimensions, *[time] * (values.ndim - 1)], grid.spread(values))
         if name in labels:
             coordinates[name] = grid.narrowed(*entry)
-        elif name == "member" or (name == "t" and values.ndim == 2):
+        elif name == next(iter(arrays)) or (name == "t" and values.ndim == 2):
             coordinates[name] = entry
         else:
             variables[name] = entry
@@ -50,7 +50,7 @@ class _Grid:
         self.dimensions: list[str] = []
         self.coordinates: Arrays = {}
         self._places, self._shape = [], []
-        for factor, place in zip(factors, places(factors, arrays["member"]), strict=True):
+        for factor, place in zip(factors, places(factors, numbers(arrays)), strict=True):
             used, first, place = np.unique(place, return_index=True, return_inverse=True)
             name, labels = _unused(factor.kind, arrays), used
             if factor.column is not None:
@@ -91,11 +91,16 @@ def _lined_up(arrays: Arrays) -> tuple[Arrays, NDArray[np.float64] | None]:
     if times.ndim == 1 or not times.size:
         return arrays, None
     rows, everyone = row_counts(times), np.arange(len(times))
-    early = ~np.isin(arrays["status"], ["ok", "inaccurate"])
+    # Statistics have a row at every saved time, whatever became of the samples.
+    has_members = next(iter(arrays)) == "member"
+    early = ~np.isin(arrays["status"], ["ok", "inaccurate"]) & has_members
     regular = rows - early
     shared = times[regular.argmax(), : regular.max()]
     # A failure before the first step leaves no state that was computed.
-    is_row = np.arange(times.shape[1]) < np.where(arrays["status"] == "bad_input", 0, rows)[:, np.newaxis]
+    is_row = (
+        np.arange(times.shape[1])
+        < np.where(early & (arrays["status"] == "bad_input"), 0, rows)[:, np.newaxis]
+    )
     member, row = np.nonzero(is_row)
     place = _places_among(shared, times[member, row])
     if ((place < 0) & (row < regular[member])).any():

@@ -85,3 +85,22 @@ def test_the_workers_of_a_machine_take_its_gpus_in_turn():
     workers = ["tcp://a:1", "tcp://a:2", "tcp://a:3", "tcp://b:1"]
     assert [own_adapter(worker, workers, [gpu, gpu, software]) for worker in workers] == [0, 1, 0, 0]
     assert own_adapter(workers[1], workers, [gpu, software]) is None
+
+
+@pytest.mark.parametrize("points", [1, 40])
+def test_workers_statistics_merge_to_the_bits_of_one_process(client, sweep, points, tmp_path):
+    sweep["parameters"]["w"] = np.linspace(1, 2, points)
+    sweep["solve"] |= {"method": "mirkn", "stop_when": "x > 1.5"}
+    sweep["output"]["statistics"] = ["mean", "std", "q05"]
+    whole = inphase.run(sweep)
+    found = inphase.run(sweep, client=client)
+    assert_same_bits(found, whole)
+    assert found.summary.splitlines()[1] == whole.summary.splitlines()[1]
+    if points == 1:
+        paths = inphase.write_shards(sweep, tmp_path, client=client, shards=3)
+        assert_same_bits(inphase.merge(sweep, paths), whole)
+
+
+def test_workers_carry_states_as_one_process_does(client, sweep):
+    sweep["ensemble"]["carry"] = "w"
+    assert_same_bits(inphase.run(sweep, client=client), inphase.run(sweep))

@@ -65,6 +65,13 @@ CHANGES = {
     "a long list": {"w": np.linspace(1, 2, 10_001), "x": [1, 2], "steps": 10},
     "stops": {"stop_when": "x < -0.5", "w": [0.1, 1, np.nan], "output.save": {"interval": 1}},
     "draws": {"x": {"normal": [1, 0.1]}, "x'": "w/2", "ensemble.samples": 3},
+    "statistics": {
+        "x": {"normal": [1, 0.3]},
+        "stop_when": "x < -1",
+        "ensemble": {"samples": 20, "members": {"x'": [0, 1]}},
+        "output": {"save": {"interval": 1}, "measure": {"top": "max(x)"}, "statistics": ["mean", "q25"]},
+    },
+    "carry": {"ensemble": {"members": {"w": [1, 2, 3, 2, 1]}, "carry": "w"}},
     "files": {
         "ensemble.file": "members.csv",
         "x'": [0, 1],

@@ -88,6 +88,12 @@ impl Monitor {
         self.moved(self.progress.swap(now, Relaxed), now);
     }
 
+    /// Counts some members as done for good, where a batch is run in parts. The next part counts from 0.
+    pub(crate) fn settle(&self, members: usize) {
+        self.set_members_done(0.0);
+        self.run.progress.fetch_add(1000 * members as u64, Relaxed);
+    }
+
     pub(crate) fn member_done(&self) {
         let before = self.progress.fetch_add(1000, Relaxed);
         self.moved(before, before + 1000);

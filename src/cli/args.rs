@@ -42,6 +42,8 @@ pub(super) struct Cli {
 pub(super) enum Command {
     /// Run a study
     Run(Run),
+    /// Join the statistics of shards that share the samples of a point
+    Merge(Merge),
     /// Write a first study to edit
     New(New),
     /// List the methods, or analyse some: orders, phase lag, damping and stability
@@ -113,6 +115,22 @@ pub(super) struct Run {
     /// Go on from the checkpoint that an unfinished run left beside the output file
     #[arg(long, requires = "output")]
     pub resume: bool,
+}
+
+#[derive(Debug, Args)]
+#[command(after_help = "Example:\n  inphase merge study.toml shard-*.csv -o whole.csv")]
+pub(super) struct Merge {
+    #[command(flatten)]
+    pub study: StudyArgs,
+    /// The result files of all shards, each with its FILE.part beside it
+    #[arg(required = true)]
+    pub shards: Vec<PathBuf>,
+    /// Write the results to a .csv or .npz file
+    #[arg(short, long, value_name = "FILE")]
+    pub output: PathBuf,
+    /// Draw the results to a .svg or .png file
+    #[arg(long, value_name = "FILE")]
+    pub plot: Option<PathBuf>,
 }
 
 fn shard(text: &str) -> Result<(u64, u64), String> {

@@ -50,6 +50,7 @@ pub fn main(words: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 
 fn dispatch(command: &Command) -> Result<Exit> {
     match command {
         Command::Run(args) => run::run(args),
+        Command::Merge(args) => run::merge(args),
         Command::New(args) => new::new(args),
         Command::Methods(args) => methods::methods(args),
         Command::Validate(args) => validate::validate(args),

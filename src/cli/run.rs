@@ -1,4 +1,4 @@
-//! `inphase run` and `inphase shader`.
+//! `inphase run`, `inphase merge` and `inphase shader`.
 
 use std::{
     io::{self, IsTerminal, Write},
@@ -7,7 +7,7 @@ use std::{
 
 use super::{
     Exit,
-    args::{Run, Shader, StudyArgs},
+    args::{Merge, Run, Shader, StudyArgs},
     terminal::{self, Bar, print, say},
 };
 use crate::{
@@ -51,7 +51,7 @@ pub(super) fn run(args: &Run) -> Result<Exit> {
     {
         return Err(Error::input(format!("{} cannot hold both the results and the plot", path.display())));
     }
-    let mut sketch = (!args.plot.is_empty()).then(|| Sketch::new(&study, runner.range()?)).transpose()?;
+    let mut sketch = (!args.plot.is_empty()).then(|| Sketch::new(&study, runner.entries()?)).transpose()?;
     let files = sketch.iter().flat_map(|sketch| args.plot.iter().map(|path| sketch.file(path)));
     let files = files.collect::<Result<Vec<_>>>()?;
     let mut shown = false;
@@ -90,6 +90,14 @@ pub(super) fn run(args: &Run) -> Result<Exit> {
         files.iter().try_for_each(|file| sketch.save(file, &summary))?;
     }
     Ok(if summary.failures() > 0 { Exit::MembersFailed } else { Exit::Success })
+}
+
+pub(super) fn merge(args: &Merge) -> Result<Exit> {
+    let results = load(&args.study)?.merge(&args.shards)?;
+    results.save(&args.output)?;
+    args.plot.iter().try_for_each(|path| results.plot(path))?;
+    say(results.summary());
+    Ok(if results.summary().failures() > 0 { Exit::MembersFailed } else { Exit::Success })
 }
 
 /// Whether a picture is wanted that is missing, or may be out of date.

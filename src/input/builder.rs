@@ -280,12 +280,16 @@ impl StudyBuilder {
         stop_when => "solve"."stop_when";
         /// The time at which measurements begin.
         after => "output"."after";
+        /// A list such as `["mean", "std", "q05"]`. The results then have these over the samples, in place of each member's values.
+        statistics => "output"."statistics";
         /// `true` adds the columns `evaluations`, `jacobians` and `factorisations`.
         work => "output"."work";
         /// The number of draws of the random values.
         samples => "ensemble"."samples";
         /// The seed of the random values, 0 by default.
         seed => "ensemble"."seed";
+        /// A swept parameter, along which each member starts from the final state of the one before.
+        carry => "ensemble"."carry";
     }
 
     /// Checks everything, and reads the file of members if there is one.

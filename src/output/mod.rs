@@ -14,6 +14,9 @@ use crate::{Error, Result, Results, Study, Summary, Table};
 
 /// A run's results, which can be read more than once.
 pub(crate) trait Batches {
+    /// The members, or with statistics the points.
+    fn entries(&self) -> u64;
+
     /// The most saved times of any member.
     fn most_rows(&self) -> usize;
 
@@ -22,6 +25,9 @@ pub(crate) trait Batches {
 }
 
 impl Batches for Table {
+    fn entries(&self) -> u64 {
+        self.len() as u64
+    }
     fn most_rows(&self) -> usize {
         Table::most_rows(self)
     }

@@ -36,7 +36,7 @@ fn write_entries(
     batches: &dyn Batches,
     zip: &mut ZipWriter<impl Write + Seek>,
 ) -> io::Result<()> {
-    let (members, width) = (summary.members(), batches.most_rows());
+    let (members, width) = (batches.entries(), batches.most_rows());
     for array in arrays(study) {
         let shape = if array.by_time { vec![members, width as u64] } else { vec![members] };
         let words = words(&array, study, summary);

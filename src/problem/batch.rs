@@ -184,6 +184,13 @@ impl Batch {
         }
     }
 
+    /// Takes over, for `member`, how the one at `place` in another batch starts.
+    pub(crate) fn take_start(&mut self, member: usize, other: &Self, place: usize) {
+        self.runs[member].ended = other.runs[place].ended;
+        self.initial.row_mut(member).copy_from_slice(other.initial.row(place));
+        self.accumulators.row_mut(member).copy_from_slice(other.accumulators.row(place));
+    }
+
     /// Adds the members of another batch of the same problem.
     pub(crate) fn append(&mut self, mut other: Self) {
         self.runs.append(&mut other.runs);

@@ -143,6 +143,11 @@ impl Results {
             at_end: arrays(&table.at_end),
             by_row: arrays(&table.by_row),
             row_ends: PyArray1::from_slice(py, &table.row_ends),
+            pool: table.cut.as_deref().and_then(|pool| postcard::to_allocvec(pool).ok()),
+            statuses: Status::ALL
+                .iter()
+                .map(|status| summary.statuses.get(status).copied().unwrap_or(0))
+                .collect(),
             backend: summary.backend.to_string(),
             device: summary.device.clone(),
             notes: summary.notes.clone(),
@@ -161,6 +166,9 @@ pub(super) struct Part<'py> {
     at_end: Vec<Bound<'py, PyArray1<f64>>>,
     by_row: Vec<Bound<'py, PyArray1<f64>>>,
     row_ends: Bound<'py, PyArray1<u64>>,
+    /// Behind statistics of some of a point's samples.
+    pool: Option<Vec<u8>>,
+    statuses: Vec<u64>,
     backend: String,
     device: String,
     notes: Vec<String>,
@@ -178,11 +186,17 @@ impl Part<'_> {
             at_end: columns(&self.at_end)?,
             by_row: columns(&self.by_row)?,
             row_ends: elements(&self.row_ends)?,
+            cut: self
+                .pool
+                .map(|bytes| postcard::from_bytes(&bytes).map(std::sync::Arc::new))
+                .transpose()
+                .map_err(|cause| Error::run(format!("a worker's statistics are damaged: {cause}")))?,
         };
         let mut summary = Summary::new(self.backend.parse()?, self.device, study.precision(), self.notes);
         summary.examples.extend(self.bad_input.map(|example| (Status::BadInput, example)));
         [summary.timings.compile, summary.timings.kernel, summary.timings.transfer] =
             self.seconds.map(Duration::from_secs_f64);
+        summary.add_statuses(&self.statuses);
         Ok((table, summary))
     }
 }
@@ -211,6 +225,12 @@ impl Summary {
         self.timings.compile += part.timings.compile;
         self.timings.kernel += part.timings.kernel;
         self.timings.transfer += part.timings.transfer;
-        self.add(table, part.timings.kernel);
+        match table.study.statistics() {
+            Some(_) => part
+                .statuses
+                .iter()
+                .for_each(|(&status, count)| *self.statuses.entry(status).or_default() += count),
+            None => self.add(table, part.timings.kernel),
+        }
     }
 }

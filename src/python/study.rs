@@ -9,7 +9,12 @@ use super::{
     results::{Named, Results},
     value::{convert, elements},
 };
-use crate::{Error, Runner, StudyBuilder, Table, output::arrays::arrays, study::columns::Content};
+use crate::{
+    Error, Runner, StudyBuilder, Summary,
+    output::arrays::arrays,
+    results::pooling::Joiner,
+    study::{columns::Content, statistics::share},
+};
 
 #[pyclass(frozen, module = "inphase._native")]
 pub(super) struct Study(pub crate::Study);
@@ -102,7 +107,7 @@ impl Study {
         (variants.into_iter().flatten())
             .chain(ensemble.table.as_ref().map(|table| ("row", None, table.len())))
             .chain(sweeps)
-            .chain((ensemble.samples > 1).then_some(("sample", None, ensemble.samples)))
+            .chain((ensemble.samples > study.pooled()).then_some(("sample", None, ensemble.samples)))
             .collect()
     }
 
@@ -171,19 +176,29 @@ impl Study {
         Ok((summary.to_string(), summary.notes.clone(), summary.failures()))
     }
 
+    /// With statistics, `count` ranges of these members that can be joined.
+    fn statistics_shares(&self, members: (u64, u64), count: u64) -> Option<Vec<(u64, u64)>> {
+        self.0.statistics()?;
+        let shares = (0..count).map(|index| share(members.0..members.1, self.0.pooled(), index, count));
+        Some(shares.filter(|share| !share.is_empty()).map(|share| (share.start, share.end)).collect())
+    }
+
+    fn merge(&self, py: Python<'_>, shards: Vec<PathBuf>) -> PyResult<Results> {
+        Ok(Results(py.detach(|| self.0.merge(&shards))?))
+    }
+
     /// Joins what `Results.part` gave for consecutive ranges, each of one method and one step.
     fn join(&self, parts: Vec<super::results::Part<'_>>, seconds: f64) -> PyResult<Results> {
-        let mut whole: Option<crate::Results> = None;
+        let mut whole: Option<(Joiner, Summary)> = None;
         for part in parts {
             let (table, summary) = part.unpack(&self.0)?;
-            let whole = whole.get_or_insert_with(|| crate::Results {
-                table: Table::empty(&self.0, table.members.start),
-                summary: summary.blank(),
-            });
-            whole.summary.absorb(&summary, &table);
-            whole.table.append(table)?;
+            let whole =
+                whole.get_or_insert_with(|| (Joiner::new(&self.0, table.members.start), summary.blank()));
+            whole.1.absorb(&summary, &table);
+            whole.0.add_table(table)?;
         }
-        let mut whole = whole.ok_or_else(|| Error::input("there are no parts to join"))?;
+        let (joiner, summary) = whole.ok_or_else(|| Error::input("there are no parts to join"))?;
+        let mut whole = crate::Results { table: joiner.finish()?, summary };
         whole.summary.conclude();
         whole.summary.total = std::time::Duration::from_secs_f64(seconds);
         Ok(Results(whole))

@@ -1,5 +1,7 @@
 //! Results in memory.
 
+pub(crate) mod pooling;
+pub(crate) mod statistics;
 pub(crate) mod summary;
 mod verdict;
 
@@ -16,6 +18,8 @@ use crate::{
 };
 
 /// The results of a range of members, by column. The columns are those of the CSV file.
+///
+/// With `statistics`, each point of the sweeps takes the place of a member.
 #[derive(Debug, Clone)]
 pub struct Table {
     pub(crate) study: Study,
@@ -26,6 +30,8 @@ pub struct Table {
     pub(crate) by_row: Vec<Vec<f64>>,
     /// Where each member's rows end. Empty where only the end is saved.
     pub(crate) row_ends: Vec<u64>,
+    /// What is behind the statistics of its last point, if they are over only some of the samples.
+    pub(crate) cut: Option<std::sync::Arc<statistics::Pool>>,
 }
 
 impl Table {
@@ -37,6 +43,7 @@ impl Table {
             at_end: columns.clone(),
             by_row: columns,
             row_ends: Vec::new(),
+            cut: None,
         }
     }
 
@@ -58,7 +65,7 @@ impl Table {
         columns.for_each(
             |(own, other)| if own.is_empty() { std::mem::swap(own, other) } else { own.append(other) },
         );
-        self.members.end = next.members.end;
+        (self.members.end, self.cut) = (next.members.end, next.cut);
         Ok(())
     }
 
@@ -115,7 +122,8 @@ impl Table {
     /// If there is no such member.
     pub fn method(&self, member: usize) -> &Method {
         assert!(member < self.len(), "there is no member {member}");
-        &self.study.methods()[self.study.variant_of(self.members.start + member as u64).method]
+        &self.study.methods()
+            [self.study.variant_of((self.members.start + member as u64) * self.study.pooled()).method]
     }
 
     /// The number of rows in a CSV file.

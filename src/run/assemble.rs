@@ -108,10 +108,10 @@ fn fill(
                 let Some(entry) = column.get_mut(slot) else { continue };
                 *entry = match heading.content {
                     Content::Member => (members.start + member as u64) as f64,
-                    Content::Input(index) => parameters
-                        .get(index)
-                        .copied()
-                        .unwrap_or_else(|| batch.initial.row(member)[index - parameters.len()]),
+                    Content::Input(index) => parameters.get(index).copied().unwrap_or_else(|| {
+                        prepared.given.as_ref().unwrap_or(&batch.initial).row(member)
+                            [index - parameters.len()]
+                    }),
                     Content::Method => method,
                     Content::Step if run.steps == 0 => f64::NAN,
                     Content::Step => run.step().abs(),
@@ -139,6 +139,7 @@ fn fill(
                     Content::Rejected => place.rejected.into(),
                     Content::Work(cost) => cost.read(&accumulators[measurements.work.clone()]),
                     Content::Status => f64::from(status as u8),
+                    Content::Statistic { .. } | Content::Samples(_) => f64::NAN,
                 };
             }
         };

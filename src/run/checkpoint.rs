@@ -6,24 +6,30 @@
 //! last row, if several are saved; for each column its values at the members' ends and, if it has
 //! them, in all rows; and an XXH3 hash of the record. A record that a crash has torn fails its
 //! hash and is computed again, so nothing need be synced. Batches that are under way leave
-//! [`Snapshots`] in a folder beside it.
+//! [`Snapshots`] in a folder beside it. With statistics the records hold finished points, and a
+//! [`Part`] beside the file holds the one that is under way.
 
 use std::{
     fs::{self, File, TryLockError},
     io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write},
+    ops::Range,
     path::{Path, PathBuf},
     sync::Arc,
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use super::Job;
+use super::{
+    Job,
+    parts::{self, Part},
+};
 use crate::{
-    Backend, Error, Result, Study, Table,
+    Backend, Error, Result, Study, Summary, Table,
     backend::{Fleet, Snapshots},
     output::{Batches, with_suffix},
+    results::pooling::Pooling,
 };
 
 const FORMAT_VERSION: u32 = 1;
@@ -96,6 +102,11 @@ pub(super) struct Checkpoint {
     header: (Identity, usize),
     fleet: Arc<Fleet>,
     snapshots: Snapshots,
+    pub pooling: Pooling,
+    /// Of the run before its first batch.
+    summary: Summary,
+    /// When statistics under way are next written, and whether the last batch is missing from them.
+    part: (Instant, bool),
 }
 
 impl Checkpoint {
@@ -103,6 +114,7 @@ impl Checkpoint {
     /// there and takes them off the job. It refuses another back end's if the user `named_backend`.
     pub(super) fn open(
         result: &Path,
+        study: &Study,
         job: &mut Job,
         resume: bool,
         named_backend: bool,
@@ -128,7 +140,10 @@ impl Checkpoint {
         let mut checkpoint = Self {
             path: path.clone(),
             file,
-            study: job.study.clone(),
+            study: study.clone(),
+            pooling: Pooling::new(study, &job.members),
+            summary: job.summary.clone(),
+            part: (Instant::now(), false),
             records: Vec::new(),
             most_rows: 0,
             header: (Identity::of(job), header.len()),
@@ -157,6 +172,7 @@ impl Checkpoint {
             checkpoint.header.0.device = stored.device;
             return Ok(checkpoint);
         }
+        let _ = fs::remove_file(parts::beside(&path));
         if resume || !header.is_empty() {
             let note = if resume {
                 "there is no checkpoint to resume from, so the run starts at the beginning"
@@ -178,7 +194,7 @@ impl Checkpoint {
     }
 
     fn holds_work(&self) -> bool {
-        !self.records.is_empty() || !self.snapshots.is_empty()
+        self.members() > 0 || !self.snapshots.is_empty()
     }
 
     /// Adds to the first line any device that has joined the run.
@@ -216,17 +232,55 @@ impl Checkpoint {
         Ok(words)
     }
 
-    fn recover(&mut self, mut offset: u64, job: &mut Job, replay: &mut dyn FnMut(&Table)) -> io::Result<()> {
+    fn recover(&mut self, offset: u64, job: &mut Job, replay: &mut dyn FnMut(&Table)) -> io::Result<()> {
+        if self.study.statistics().is_none() {
+            return self.read_records(offset, job.members.clone(), &mut |table| {
+                job.summary.add(table, Duration::ZERO);
+                replay(table);
+                job.members.start = table.members.end;
+            });
+        }
+        // Records count only up to where the statistics under way were last written.
+        let (Ok(part), samples) = (Part::read(&self.path, &self.study), self.study.pooled()) else {
+            return self.file.set_len(offset);
+        };
+        let next = part.pool.members.end;
+        let points = job.members.start / samples..if next == job.members.end {
+            next.div_ceil(samples)
+        } else {
+            next / samples
+        };
+        self.read_records(offset, points.clone(), &mut |_| ())?;
+        if self.entries() < points.end - points.start {
+            self.records.clear();
+            return self.file.set_len(offset);
+        }
+        job.members.start = next;
+        job.summary.add_statuses(&part.statuses);
+        (self.pooling.pool, self.pooling.statuses) = (part.pool.into(), part.statuses);
+        self.each(None, &mut |table| {
+            replay(table);
+            Ok(())
+        })
+    }
+
+    /// Takes up the sound records of the `wanted` entries, and drops the rest.
+    fn read_records(
+        &mut self,
+        mut offset: u64,
+        mut wanted: Range<u64>,
+        visit: &mut dyn FnMut(&Table),
+    ) -> io::Result<()> {
         let length = self.file.metadata()?.len();
         while let Ok(&[members, rows]) = self.words(offset, 2).as_deref() {
             let record = Record {
                 offset: offset + 16,
-                first: job.members.start,
+                first: wanted.start,
                 members: u64::from_le(members),
                 rows: u64::from_le(rows),
             };
             if record.members == 0
-                || record.members > job.members.end - record.first
+                || record.members > wanted.end - record.first
                 || record.members.max(record.rows) > length
             {
                 break;
@@ -242,9 +296,8 @@ impl Checkpoint {
             }
             let table = self.table(record, None)?;
             self.note(record, &table);
-            job.summary.add(&table, Duration::ZERO);
-            replay(&table);
-            job.members.start += record.members;
+            visit(&table);
+            wanted.start += record.members;
             offset += 8 * count;
         }
         self.file.set_len(offset)
@@ -255,7 +308,31 @@ impl Checkpoint {
         self.most_rows = self.most_rows.max(table.most_rows());
     }
 
-    pub(super) fn append(&mut self, table: &Table) -> Result<()> {
+    /// Takes in a batch, and has `show` see the results that it completes.
+    pub(super) fn add(&mut self, batch: Table, show: &mut dyn FnMut(&Table)) -> Result<()> {
+        self.part.1 = false;
+        let end = batch.members.end;
+        if let Some(table) = self.pooling.add(batch)? {
+            show(&table);
+            self.append(&table)?;
+        }
+        self.snapshots.remove_before(end);
+        self.part.1 = self.study.statistics().is_some();
+        if Instant::now() >= self.part.0 { self.write_part() } else { Ok(()) }
+    }
+
+    /// This takes at most a thirtieth of the time.
+    fn write_part(&mut self) -> Result<()> {
+        let began = Instant::now();
+        if self.part.1 {
+            self.note_devices().map_err(|cause| Error::unwritable(&self.path, cause))?;
+            parts::write(&self.path, &self.summary, &self.pooling)?;
+            self.part = (began + 30 * began.elapsed(), false);
+        }
+        Ok(())
+    }
+
+    fn append(&mut self, table: &Table) -> Result<()> {
         let mut append = || {
             self.note_devices()?;
             let (members, rows) = (table.len() as u64, table.row_ends.last().copied().unwrap_or(0));
@@ -281,7 +358,7 @@ impl Checkpoint {
         };
         let record = append().map_err(|cause| Error::unwritable(&self.path, cause))?;
         self.note(record, table);
-        self.snapshots.remove_before(table.members.end);
+
         Ok(())
     }
 
@@ -299,14 +376,23 @@ impl Checkpoint {
         Ok(table)
     }
 
+    fn members(&self) -> u64 {
+        if self.study.statistics().is_some() { self.pooling.statuses.iter().sum() } else { self.entries() }
+    }
+
     /// Removes the file after a run that finished, or that left nothing to go on from.
-    pub(super) fn close<T>(self, outcome: Result<T>) -> Result<T> {
+    pub(super) fn close<T>(mut self, outcome: Result<T>) -> Result<T> {
+        if outcome.is_err() {
+            // The error that ended the run is the one to report.
+            let _ = self.write_part();
+        }
         if outcome.is_ok() || !self.holds_work() {
             self.snapshots.remove_before(u64::MAX);
+            let _ = fs::remove_file(parts::beside(&self.path));
             let _ = fs::remove_file(&self.path);
             return outcome;
         }
-        let members: u64 = self.records.iter().map(|record| record.members).sum();
+        let members = self.members();
         let midway = if self.snapshots.is_empty() { "" } else { " and part of the way of the next" };
         outcome.map_err(|error| {
             error.help(format!(
@@ -318,6 +404,9 @@ impl Checkpoint {
 }
 
 impl Batches for Checkpoint {
+    fn entries(&self) -> u64 {
+        self.records.iter().map(|record| record.members).sum()
+    }
     fn most_rows(&self) -> usize {
         self.most_rows
     }

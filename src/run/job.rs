@@ -9,6 +9,7 @@ use std::{
 use super::{
     Progress,
     assemble::table,
+    carry::{self, Chains},
     check::Sample,
     ladder::{Briefing, Ladder},
     pipeline,
@@ -63,6 +64,7 @@ pub(crate) struct Job {
     pub summary: Summary,
     pub(super) began: Instant,
     pub(super) snapshots: Option<Snapshots>,
+    pub(super) chains: Chains,
 }
 
 impl Job {
@@ -94,6 +96,10 @@ impl Job {
             if self.engine.cards() > 0 { (sizing.least / 2).min((1.0 / share) as usize) } else { 0 };
         let size = by_steps.min(by_values.max(for_a_card)).clamp(1, sizing.most);
         let size = if size > sizing.least { size - size % sizing.least } else { size };
+        let size = study
+            .ensemble()
+            .carry
+            .map_or(size, |along| carry::batch_size(along, size, sizing.least, by_values));
         let variant_end = (first / study.ensemble().len() + 1) * study.ensemble().len();
         let left = (variant_end.min(self.members.end) - first) as usize;
         // A few members left over would cost a card as much time as a full batch.
@@ -143,7 +149,7 @@ impl Job {
         Ok(last.insert((first, briefing)).1.clone())
     }
 
-    fn compute(&self, prepared: Prepared, last: &LastBriefing, monitor: &Monitor) -> Result<Computed> {
+    fn compute(&self, mut prepared: Prepared, last: &LastBriefing, monitor: &Monitor) -> Result<Computed> {
         let (first, members) = (prepared.members.start, prepared.batch.runs.len());
         let (choice, briefing) =
             (&self.choices[self.study.variant_of(first).method], &*self.briefing(first, last, monitor)?);
@@ -157,17 +163,22 @@ impl Job {
             choice,
             measurements: &contents.measurements,
         };
-        let (outcome, routes, doubts) = if contents.plan.has_accuracy() {
+        let (outcome, routes, doubts) = if let Some(carry) = contents.ensemble.carry {
+            let limits = self.backend_limits(self.study.variant_of(prepared.members.start).method);
+            self.chains.solve((&self.study, carry, limits), solver, briefing, &mut prepared)?
+        } else if contents.plan.has_accuracy() {
             let mut ladder = Ladder::new(solver, briefing, precision, &prepared.batch);
             ladder.descend()?;
-            let routes = ladder.descents.iter().map(|descent| descent.route).collect();
+            let routes = ladder.routes();
             let (outcome, doubts) = ladder.conclude();
             (outcome, routes, doubts)
         } else {
             let (outcome, routes) = solver.solve(&prepared.batch, |_| briefing.outset)?;
             (outcome, routes, Vec::new())
         };
-        monitor.set_members_done(members as f64);
+        if contents.ensemble.carry.is_none() {
+            monitor.set_members_done(members as f64);
+        }
         Ok(Computed { prepared, outcome, routes, doubts, time: monitor.timings().kernel })
     }
 
@@ -226,9 +237,9 @@ impl Job {
                 }
                 report(&summary)
             };
-            pipeline::in_order(self.batches(monitor), self.engine.appetite(), compute, take, || {
-                monitor.cancel()
-            })?;
+            // A batch of chains starts from what the one before has left.
+            let workers = if self.study.ensemble().carry.is_some() { 1 } else { self.engine.appetite() };
+            pipeline::in_order(self.batches(monitor), workers, compute, take, || monitor.cancel())?;
         }
         self.account(&mut summary);
         if summary.device.contains(" and ") {

@@ -164,6 +164,10 @@ impl<'a> Ladder<'a> {
         self.descents[member].failures > 1 && !self.best.ends[member].0.is_complete()
     }
 
+    pub(super) fn routes(&self) -> Vec<Route> {
+        self.descents.iter().map(|descent| descent.route).collect()
+    }
+
     /// The outcome with each member's final status, and its estimated error with the column that has it.
     pub(super) fn conclude(mut self) -> (Outcome, Vec<(f64, Content)>) {
         let estimate = |(descent, (status, _)): (&Descent, &mut (Status, _))| {
@@ -174,6 +178,26 @@ impl<'a> Ladder<'a> {
         };
         let estimates = self.descents.iter().zip(&mut self.best.ends).map(estimate).collect();
         (self.best, estimates)
+    }
+
+    /// Runs the members again from the starts in `other`, a little looser than their best runs, and
+    /// counts the difference as their error. So an error that came with a start is not missed.
+    pub(super) fn compare_starts(&mut self, other: &Batch) -> Result<Outcome> {
+        let members: Vec<_> = (0..other.runs.len()).collect();
+        let mut part = self.part(&members, |descent| 4.0 * descent.tolerance);
+        members.iter().for_each(|&member| part.take_start(member, other, member));
+        let (found, _) = self.solver.solve(&part, |member| self.outset(member))?;
+        let mut comparer = Comparer::default();
+        for (member, descent) in self.descents.iter_mut().enumerate() {
+            let [best, other] =
+                [&self.best, &found].map(|outcome| Report::of(outcome, member, self.solver.measurements));
+            let gap =
+                comparer.gap((&part.runs[member], part.parameters.row(member)), self.precision, best, other);
+            if gap.size > descent.estimate {
+                (descent.gap, descent.estimate) = (gap, gap.size);
+            }
+        }
+        Ok(found)
     }
 
     /// The open members, each at the tolerance that `tolerance` gives it.

@@ -1,12 +1,14 @@
 //! Running a study.
 
 mod assemble;
+mod carry;
 mod check;
 mod checkpoint;
 mod compare;
 mod edge;
 mod job;
 mod ladder;
+mod parts;
 mod pilot;
 mod pipeline;
 mod receipt;
@@ -24,7 +26,8 @@ use crate::{
     backend::{self, Chosen, Workload},
     base::text::brief,
     kernel::Role,
-    study::Study,
+    results::{pooling::Pooling, statistics::quantile_bytes},
+    study::{Study, statistics::share},
 };
 
 /// How far a run has come.
@@ -105,7 +108,8 @@ impl<'a> Runner<'a> {
         Self { adapter: Some(adapter.into()), ..self }
     }
 
-    /// Runs only shard `index`, counted from 0, of `count` nearly equal ranges of members.
+    /// Runs only shard `index`, counted from 0, of `count` nearly equal ranges of members. With `statistics` they are
+    /// whole points if there are enough; else see [`Study::merge`].
     pub fn shard(self, index: u64, count: u64) -> Self {
         Self { part: Part::Shard(index, count), ..self }
     }
@@ -130,10 +134,9 @@ impl<'a> Runner<'a> {
     ///
     /// # Errors
     /// If the back end cannot take the study, or fails. A member that fails is no error.
-    pub fn run(mut self) -> Result<Results> {
-        let job = self.job()?;
-        let mut table = Table::empty(&job.study, job.members.start);
-        let summary = job.run(&mut self.watcher, |batch| table.append(batch))?;
+    pub fn run(self) -> Result<Results> {
+        let mut table = Table::empty(&self.study, self.entries()?.start);
+        let summary = self.stream(|batch| table.append(batch))?;
         Ok(Results { table, summary })
     }
 
@@ -142,37 +145,68 @@ impl<'a> Runner<'a> {
     ///
     /// # Errors
     /// As [`run`](Self::run), or the first error of `sink`.
-    pub fn stream(mut self, sink: impl FnMut(Table) -> Result<()>) -> Result<Summary> {
-        self.job()?.run(&mut self.watcher, sink)
+    pub fn stream(mut self, mut sink: impl FnMut(Table) -> Result<()>) -> Result<Summary> {
+        let job = self.job()?;
+        let mut pooling = Pooling::new(&self.study, &job.members);
+        job.run(&mut self.watcher, |batch| pooling.add(batch)?.map_or(Ok(()), &mut sink))
     }
 
     /// Chooses the back end, and makes every refusal that can be made before the first step.
     pub(crate) fn job(&self) -> Result<Job> {
-        let (study, began) = (self.study.clone(), Instant::now());
+        let (study, began) = (self.study.of_members(), Instant::now());
         let members = self.range()?;
         let choices: Vec<_> = (0..study.methods().len()).map(|method| study.choice(method)).collect();
         let (precision, problems): (_, Vec<_>) =
             (study.precision(), choices.iter().map(|choice| choice.first.clone()).collect());
         check_constants(&study, precision)?;
+        check_statistics(&self.study)?;
         let Chosen { engine, backend, notes } = backend::choose(&Workload {
             backend: self.backend,
             adapter: self.adapter.as_deref(),
             earlier_adapter: self.earlier_adapter.as_deref(),
             precision,
             problems: &problems,
-            members: study.ensemble().len(),
-            steps: study.steps_a_member()?,
+            members: study.ensemble().len() / study.ensemble().chain_length(),
+            steps: study.steps_a_member()? * study.ensemble().chain_length() as f64,
         })?;
-        let summary =
+        let mut summary =
             Summary::new(backend, engine.devices(), precision, [&study.contents.notes[..], &notes].concat());
-        let job = Job { study, engine, choices, members, summary, began, snapshots: None };
+        if [members.start, members.end].iter().any(|edge| edge % self.study.pooled() != 0) {
+            summary.notes.push("this part has only some of a point's samples, and its statistics are over those; `inphase merge` joins the files of such shards".into());
+        }
+        let job = Job {
+            study,
+            chains: Default::default(),
+            engine,
+            choices,
+            members,
+            summary,
+            began,
+            snapshots: None,
+        };
         job.study.check(|method| job.backend_limits(method))?;
         Ok(job)
+    }
+
+    /// The numbers of the entries in its results: members, or with statistics points.
+    pub(crate) fn entries(&self) -> Result<Range<u64>> {
+        let (members, pooled) = (self.range()?, self.study.pooled());
+        let first = members.start / pooled;
+        Ok(first..if members.is_empty() { first } else { members.end.div_ceil(pooled) })
+    }
+
+    /// Whether this is one of more shards than its statistics have points.
+    fn splits_points(&self) -> bool {
+        let points = self.study.members() / self.study.pooled();
+        self.study.statistics().is_some() && matches!(self.part, Part::Shard(_, count) if count > points)
     }
 
     pub(crate) fn range(&self) -> Result<Range<u64>> {
         let all = self.study.members();
         match self.part.clone() {
+            Part::Shard(index, count) if index < count && self.study.statistics().is_some() => {
+                Ok(share(0..all, self.study.pooled(), index, count))
+            }
             Part::Shard(index, count) if index < count => {
                 let edge = |index: u64| (u128::from(all) * u128::from(index) / u128::from(count)) as u64;
                 Ok(edge(index)..edge(index + 1))
@@ -203,4 +237,21 @@ fn check_constants(study: &Study, precision: Precision) -> Result<()> {
         ))
         .help("rescale the model, or use f64"))
     })
+}
+
+/// The memory for statistics does not grow with the samples, but it does with the saved times.
+fn check_statistics(study: &Study) -> Result<()> {
+    const MOST: f64 = 4e9;
+    let Some(statistics) = study.statistics() else { return Ok(()) };
+    let a_cell =
+        |&(_, has_quantiles): &(usize, bool)| 400 + u64::from(has_quantiles) * quantile_bytes(study.pooled());
+    let bytes = study.typical_work(0)?.1 * statistics.quantities().iter().map(a_cell).sum::<u64>() as f64;
+    if bytes > MOST {
+        let error = Error::input(format!(
+            "the statistics would take {:.0} GB, which passes their limit of 4",
+            (bytes / 1e9).ceil()
+        ));
+        return Err(error.help("save fewer times, or leave out the quantiles"));
+    }
+    Ok(())
 }

@@ -43,7 +43,8 @@ impl Briefing {
                 sizes.filter(|&size| size > 0.0).reduce(f64::min).unwrap_or(0.0)
             };
             briefing.sizes = (0..batch.initial.width()).map(least).collect();
-            (ladder.best, ladder.descents.iter().map(|descent| descent.route).collect())
+            let routes = ladder.routes();
+            (ladder.best, routes)
         } else {
             solver.solve(&batch, |_| Outset::default())?
         };

@@ -10,11 +10,12 @@ use std::{
 use super::{
     Progress,
     checkpoint::{self, Checkpoint},
-    receipt,
+    parts, receipt,
 };
 use crate::{
     Backend, Error, Result, Runner, Summary, Table,
     output::{Destination, Format, csv},
+    results::pooling::Pooling,
 };
 
 impl Runner<'_> {
@@ -56,18 +57,19 @@ impl Runner<'_> {
             _ => {}
         }
         let mut job = self.job()?;
-        let (study, format) = (job.study.clone(), Format::of(path, &destination, &job.study)?);
+        let (study, format) = (self.study.clone(), Format::of(path, &destination, &job.study)?);
         if destination.is_stream && format == Format::Csv {
             let mut file =
                 File::options().write(true).open(path).map_err(|cause| Error::unwritable(path, cause))?;
             return self.write_csv(&mut file, &path.display().to_string(), show);
         }
-        let mut checkpoint = Checkpoint::open(&destination.path, &mut job, self.resume, named_backend, show)?;
-        let summary = job.run(&mut self.watcher, |table| {
-            show(&table);
-            checkpoint.append(&table)
-        });
+        let mut checkpoint =
+            Checkpoint::open(&destination.path, &study, &mut job, self.resume, named_backend, show)?;
+        let summary = job.run(&mut self.watcher, |batch| checkpoint.add(batch, show));
         let written = summary.and_then(|summary| {
+            if self.splits_points() && !destination.is_stream {
+                parts::write(&destination.path, &summary, &checkpoint.pooling)?;
+            }
             destination.write(|file| format.write(&study, &summary, &checkpoint, file))?;
             if !destination.is_stream {
                 receipt::leave(&destination.path, &study, members, &summary, self.resume);
@@ -90,14 +92,16 @@ impl Runner<'_> {
             _ => Error::unwritable(Path::new(name), cause),
         };
         // The header waits for the first batch, so that a refusal by the back end writes nothing.
-        let (study, mut header_due) = (job.study.clone(), true);
+        let (study, mut header_due) = (self.study.clone(), true);
+        let mut pooling = Pooling::new(&study, &job.members);
         let mut write = |table: Option<&Table>| {
             if std::mem::take(&mut header_due) {
                 csv::write_header(&study, out)?;
             }
             table.map_or(Ok(()), |table| csv::write_rows(table, out)).and_then(|()| out.flush())
         };
-        let summary = job.run(&mut self.watcher, |table| {
+        let summary = job.run(&mut self.watcher, |batch| {
+            let Some(table) = pooling.add(batch)? else { return Ok(()) };
             show(&table);
             write(Some(&table)).map_err(failed)
         })?;

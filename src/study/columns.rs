@@ -11,6 +11,14 @@ use crate::problem::Cost;
 pub(crate) const PROVENANCE: [&str; 6] =
     ["format_version", "version", "study", "backend", "device", "precision"];
 
+/// The samples of a point, by what has become of them at a saved time.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Fate {
+    Running,
+    Stopped,
+    Failed,
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Content {
     Member,
@@ -33,6 +41,11 @@ pub(crate) enum Content {
     Rejected,
     Work(Cost),
     Status,
+    /// Over the samples of a point, in place of the members' values.
+    Statistic {
+        by_row: bool,
+    },
+    Samples(Fate),
 }
 
 impl Content {
@@ -44,11 +57,14 @@ impl Content {
 
     /// Whether its array holds those values, in place of the one at the end.
     pub(crate) fn is_trajectory(self) -> bool {
-        matches!(self, Self::Time | Self::State(_) | Self::Error)
+        matches!(
+            self,
+            Self::Time | Self::State(_) | Self::Error | Self::Statistic { by_row: true } | Self::Samples(_)
+        )
     }
 
     pub(crate) fn is_integer(self) -> bool {
-        matches!(self, Self::Member | Self::Steps | Self::Rejected | Self::Work(_))
+        matches!(self, Self::Member | Self::Samples(_) | Self::Steps | Self::Rejected | Self::Work(_))
     }
 }
 

@@ -57,6 +57,9 @@ pub(crate) struct Variable {
 }
 
 impl Variable {
+    pub(crate) fn is_random(&self) -> bool {
+        matches!(self.variation, Variation::Uniform(_) | Variation::Normal(_))
+    }
     #[cfg(feature = "plot")]
     pub(crate) fn is_swept(&self) -> bool {
         matches!(self.variation, Variation::Sweep(_))
@@ -71,6 +74,30 @@ pub(crate) struct Ensemble {
     pub table: Option<MemberTable>,
     pub samples: u64,
     pub seed: u64,
+    pub carry: Option<Carry>,
+}
+
+/// The sweep along which each member starts where the one before ended. The members that differ
+/// only in their place along it are a chain.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Carry {
+    /// From a member's number to the next one's in its chain.
+    pub stride: u64,
+    pub length: u64,
+}
+
+impl Carry {
+    pub(crate) fn place(self, member: u64) -> u64 {
+        member / self.stride % self.length
+    }
+
+    pub(crate) fn before(self, member: u64) -> Option<u64> {
+        (self.place(member) > 0).then(|| member - self.stride)
+    }
+
+    pub(crate) fn first(self, member: u64) -> u64 {
+        member - self.place(member) * self.stride
+    }
 }
 
 impl Ensemble {
@@ -79,6 +106,30 @@ impl Ensemble {
             Variation::Sweep(sweep) => Some((variable.heading.as_str(), sweep)),
             _ => None,
         })
+    }
+
+    /// The chains along a variable, unless it is random.
+    pub(crate) fn chains_along(&self, variable: usize) -> Option<Carry> {
+        let length = |variable: &Variable| match &variable.variation {
+            Variation::Sweep(sweep) => Some(sweep.len()),
+            _ => None,
+        };
+        let (stride, length) = match self.variables[variable].variation {
+            Variation::Column(_) => (self.members_a_row(), self.table.as_ref()?.len()),
+            _ => (
+                self.variables[variable + 1..]
+                    .iter()
+                    .filter_map(length)
+                    .fold(self.samples, u64::saturating_mul),
+                length(&self.variables[variable])?,
+            ),
+        };
+        Some(Carry { stride, length })
+    }
+
+    /// The members in a chain, which is 1 without `carry`.
+    pub(crate) fn chain_length(&self) -> u64 {
+        self.carry.map_or(1, |carry| carry.length)
     }
 
     fn members_a_row(&self) -> u64 {
@@ -117,8 +168,9 @@ impl Ensemble {
     }
 
     /// Two numbers in [0, 1) from a hash of the seed, the name and the member. So adding a random
-    /// value to a study leaves the others as they were.
+    /// value to a study leaves the others as they were. A chain keeps its first member's draws.
     fn draw(&self, variable: &Variable, member: u64) -> [f64; 2] {
+        let member = self.carry.map_or(member, |carry| carry.first(member));
         let stream = xxh3_128_with_seed(variable.heading.as_bytes(), self.seed) as u64;
         let bits = xxh3_128_with_seed(&(u128::from(member) << 64 | u128::from(stream)).to_le_bytes(), stream);
         [bits as u64, (bits >> 64) as u64].map(|word| (word >> 11) as f64 / (1u64 << 53) as f64)

@@ -13,6 +13,7 @@ pub(crate) mod planner;
 pub(crate) mod plot;
 pub(crate) mod prepare;
 pub(crate) mod stability;
+pub(crate) mod statistics;
 mod uncertainty;
 
 use std::{fmt::Debug, hash::Hasher, path::PathBuf, sync::Arc};
@@ -26,6 +27,7 @@ use self::{
     planner::BackendLimits,
     plot::PlotSettings,
     prepare::prepare,
+    statistics::Statistics,
 };
 use crate::{
     Error, Method, Precision, Result,
@@ -54,6 +56,8 @@ pub(crate) trait Origin: Debug + Send + Sync + std::panic::RefUnwindSafe {
 pub struct Study {
     pub(crate) contents: Arc<Contents>,
     pub(crate) rules: Rules,
+    /// Whether its columns are the members' own, even if it asks for statistics.
+    pub(crate) by_member: bool,
 }
 
 #[derive(Debug)]
@@ -65,6 +69,7 @@ pub(crate) struct Contents {
     pub plan: Plan,
     pub measurements: Measurements,
     pub columns: Columns,
+    pub statistics: Option<Statistics>,
     #[cfg_attr(not(feature = "plot"), expect(dead_code))]
     pub plot: PlotSettings,
     pub precision: Precision,
@@ -156,11 +161,25 @@ impl Study {
     }
 
     pub(crate) fn columns(&self) -> &Columns {
-        &self.contents.columns
+        self.statistics().map_or(&self.contents.columns, |statistics| &statistics.columns)
     }
 
     pub(crate) fn headings(&self) -> &[Heading] {
-        &self.contents.columns.headings
+        &self.columns().headings
+    }
+
+    pub(crate) fn statistics(&self) -> Option<&Statistics> {
+        self.contents.statistics.as_ref().filter(|_| !self.by_member)
+    }
+
+    /// The same study with the members' own columns, from which any statistics are taken.
+    pub(crate) fn of_members(&self) -> Self {
+        Self { by_member: true, ..self.clone() }
+    }
+
+    /// The members behind one entry of its results.
+    pub(crate) fn pooled(&self) -> u64 {
+        if self.statistics().is_some() { self.ensemble().samples } else { 1 }
     }
 
     #[cfg(feature = "plot")]

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::{
     base::error::Span,
-    model::{Expr, Exprs},
+    model::{Expr, Exprs, Symbol},
     problem::Saving,
 };
 
@@ -108,6 +108,26 @@ impl Plan {
 
     pub(crate) fn has_accuracy(&self) -> bool {
         matches!(self.step_rules[0], StepRule::Accuracy(_))
+    }
+
+    /// The settings that fix the saved times, unless each member finds its own.
+    pub(crate) fn timing(&self) -> Option<Vec<&Setting>> {
+        let own: Vec<_> = match &self.save {
+            SaveRule::End => return Some(Vec::new()),
+            SaveRule::Times(times) => times.iter().collect(),
+            SaveRule::Interval(interval) => vec![interval, &self.after],
+            SaveRule::Every(..) if !self.is_controlled() => {
+                self.step_rules.iter().map(|rule| rule.entry().1).collect()
+            }
+            _ => return None,
+        };
+        Some([own, vec![&self.start, &self.end]].concat())
+    }
+
+    /// The places of the ensemble's variables on which an expression depends.
+    pub(crate) fn variables_in(&self, expr: Expr) -> Vec<usize> {
+        let place = |symbol| if let Symbol::Parameter(place) = symbol { Some(place as usize) } else { None };
+        self.exprs.symbols(&[expr]).filter_map(place).collect()
     }
 
     /// A model that `lands` on surfaces also ends its steps at saved times.

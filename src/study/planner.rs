@@ -40,6 +40,7 @@ pub(crate) enum Remark {
     TimeUnresolved,
     RowsMissing,
     AbsoluteTolerance,
+    ChainRestarted,
 }
 
 /// The first remark of each kind.

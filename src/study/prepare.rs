@@ -22,13 +22,44 @@ pub(crate) struct Prepared {
     /// The first member that cannot be run, and why.
     pub fault: Option<(u64, Fault)>,
     pub notes: Notes,
+    /// The initial values that the study gives, where the batch has carried ones in their place.
+    pub given: Option<Rows>,
 }
 
 /// All of `members` have one method and one step rule.
 pub(crate) fn prepare(study: &Study, members: Range<u64>, backend_limits: BackendLimits) -> Result<Prepared> {
+    let first = members.start % study.ensemble().len();
+    let variables = study.ensemble().values(first..first + (members.end - members.start))?;
+    prepare_from(study, members, &variables, |_| &[], backend_limits)
+}
+
+/// Any members of one method and one step rule. `start` gives, for each by its place, the states that
+/// replace its initial values, or none.
+pub(crate) fn prepare_carried<'a>(
+    study: &Study,
+    members: &[u64],
+    start: impl Fn(usize) -> &'a [f64],
+    backend_limits: BackendLimits,
+) -> Result<Batch> {
+    let mut variables = Rows::new(study.ensemble().variables.len(), members.len());
+    for run in members.chunk_by(|a, b| a + 1 == *b) {
+        let first = run[0] % study.ensemble().len();
+        let values = study.ensemble().values(first..first + run.len() as u64)?;
+        (0..run.len()).for_each(|place| variables.push(values.row(place).iter().copied()));
+    }
+    let numbers = members[0]..members[0] + members.len() as u64;
+    Ok(prepare_from(study, numbers, &variables, start, backend_limits)?.batch)
+}
+
+fn prepare_from<'a>(
+    study: &Study,
+    members: Range<u64>,
+    variables: &Rows,
+    carried: impl Fn(usize) -> &'a [f64],
+    backend_limits: BackendLimits,
+) -> Result<Prepared> {
     let (contents, variant) = (&study.contents, study.variant_of(members.start));
-    let (count, first) = ((members.end - members.start) as usize, members.start % contents.ensemble.len());
-    let variables = contents.ensemble.values(first..first + count as u64)?;
+    let count = (members.end - members.start) as usize;
     let mut planner = Planner::new(
         &contents.plan,
         &contents.methods[variant.method],
@@ -51,6 +82,8 @@ pub(crate) fn prepare(study: &Study, members: Range<u64>, backend_limits: Backen
             batch.parameters.push(parameters.iter().copied());
             batch.initial.push(initial.iter().copied());
         });
+        let carried = carried(member);
+        batch.initial.row_mut(member)[..carried.len()].copy_from_slice(carried);
         first_fault = first_fault.or(fault.map(|fault| (members.start + member as u64, fault)));
         let start = Point {
             t: run.start,
@@ -95,7 +128,7 @@ pub(crate) fn prepare(study: &Study, members: Range<u64>, backend_limits: Backen
     let refused = family::screen(method, system.refits(method), &mut batch);
     let refused = refused.map(|(member, fault)| (members.start + member as u64, fault));
     let first_fault = first_fault.into_iter().chain(refused).min_by_key(|&(member, _)| member);
-    Ok(Prepared { members, batch, fault: first_fault, notes: planner.notes })
+    Ok(Prepared { members, batch, fault: first_fault, notes: planner.notes, given: None })
 }
 
 /// As [`prepare`], on all cores.

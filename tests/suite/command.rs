@@ -271,6 +271,22 @@ mod examples {
     }
 
     #[test]
+    fn the_hysteresis_loop_has_both_branches() {
+        let ran = run("hysteresis", "--set s={from=-1.2,to=1.2,count=49}");
+        close!(near(&ran, "peak", &[("s", -0.5)]), 1.391188128, 2e-6);
+        close!(near(&ran, "peak", &[("s", 0.5)]), 0.247430895, 2e-6);
+    }
+
+    #[test]
+    fn the_mean_of_a_dephasing_ensemble_dies_away() {
+        let ran = run("dephasing", "--set ensemble.samples=1000");
+        for ((t, mean), std) in ran.column("t").into_iter().zip(ran.column("x.mean")).zip(ran.column("x.std"))
+        {
+            close!(mean, (-(0.05 * t).powi(2) / 2.0).exp() * t.cos(), 4.0 * std / 1000f64.sqrt() + 1e-6);
+        }
+    }
+
+    #[test]
     fn first() {
         // The period of a pendulum of amplitude θ is 1 + θ²/16 + 11θ⁴/3072 + … of the small one.
         close!(run("first", "").column("period")[0], 1.0 + 0.01 / 16.0 + 11e-4 / 3072.0, 1e-7);

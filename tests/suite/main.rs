@@ -5,6 +5,7 @@ mod adapters;
 mod amd;
 #[cfg(all(feature = "cli", target_os = "linux"))]
 mod cards;
+mod carry;
 mod combinations;
 #[cfg(feature = "cli")]
 mod command;
@@ -36,6 +37,7 @@ mod saving;
 mod shaders;
 mod spot_check;
 mod stability;
+mod statistics;
 mod step_control;
 mod studies;
 mod support;

@@ -22,13 +22,13 @@ use crate::{
     },
     study::plot::Scale,
     study::{
-        ensemble::{Ensemble, Sweep, Variable, Variation},
+        ensemble::{Carry, Ensemble, Sweep, Variable, Variation},
         members::MemberTable,
     },
 };
 
-pub(super) const ENSEMBLE_KEYS: [&str; 7] =
-    ["file", "columns", "ignore", "decimal", "members", "samples", "seed"];
+pub(super) const ENSEMBLE_KEYS: [&str; 8] =
+    ["file", "columns", "ignore", "decimal", "members", "samples", "seed", "carry"];
 
 /// Every input as an expression of the ensemble's variables, which are the scope's symbols.
 pub(super) struct Inputs<'a> {
@@ -212,9 +212,7 @@ pub(super) fn read<'a>(
     let mut scope = survey.empty_scope();
     let mut derived = Vec::new();
     let (exprs, variables) = resolve(&inputs, parameter_count, &mut scope, &mut derived)?;
-    let random = variables
-        .iter()
-        .find(|variable| matches!(variable.variation, Variation::Uniform(_) | Variation::Normal(_)));
+    let random = variables.iter().find(|variable| variable.is_random());
     let samples = match (section.get("samples"), random) {
         (Some(field), None) => {
             notes.push("`samples` repeats every member unchanged, since no value is random".into());
@@ -241,15 +239,39 @@ pub(super) fn read<'a>(
         .take(parameter_count)
         .map(|(input, &expr)| (input.name.clone(), expr))
         .collect();
+    let mut ensemble = Ensemble { variables, table, samples, seed, carry: None };
+    ensemble.carry = section.get("carry").map(|field| carry(field, &ensemble)).transpose()?;
     Ok(Inputs {
         scope,
-        ensemble: Ensemble { variables, table, samples, seed },
+        ensemble,
         parameters,
         initial: exprs[parameter_count..].to_vec(),
         derived,
         expansion,
         survey,
         mentioned,
+    })
+}
+
+fn carry(field: Field<'_>, ensemble: &Ensemble) -> Result<Carry> {
+    let name = field.text()?.trim();
+    let swept = || {
+        let parameters =
+            ensemble.variables.iter().enumerate().filter(|(_, variable)| !variable.heading.ends_with("(0)"));
+        parameters
+            .filter_map(|(place, variable)| Some((variable.heading.as_str(), ensemble.chains_along(place)?)))
+    };
+    swept().find(|(heading, _)| *heading == name).map(|(_, carry)| carry).ok_or_else(|| {
+        let names = || swept().map(|(heading, _)| heading);
+        let help = match names().next() {
+            Some(_) => format!("a state can be carried along {}", crate::base::text::listing(names())),
+            None => "give a parameter a list or a range, and name it here".to_owned(),
+        };
+        field.error(format!("`{}` is not a swept parameter", name.escape_debug())).suggest(
+            name,
+            names(),
+            help,
+        )
     })
 }
 

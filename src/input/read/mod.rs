@@ -9,6 +9,7 @@ mod output;
 mod plot;
 mod solve;
 mod stability;
+mod statistics;
 mod steps;
 mod tables;
 
@@ -264,7 +265,12 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
         compares_steps,
     )
     .map_err(|name| clash(&name, &root, &output, text))?;
-    let plot = plot::read(&root, &columns.headings, &mut inputs)?;
+    let statistics = output
+        .get("statistics")
+        .map(|field| statistics::read(field, &ensemble, &plan, &columns))
+        .transpose()?;
+    let shown = statistics.as_ref().map_or(&columns, |statistics| &statistics.columns);
+    let plot = plot::read(&root, &shown.headings, &mut inputs)?;
     notes.extend(idle_sweeps(&names, &plan, &scope, &model.rates, &methods, &mentioned));
 
     let system = Arc::new(System::new(scope.exprs, model, observers, &methods)?);
@@ -276,12 +282,13 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
         plan,
         measurements,
         columns,
+        statistics,
         plot,
         precision,
         notes,
         check,
     };
-    let study = Study { contents: Arc::new(contents), rules: Rules::Standard };
+    let study = Study { contents: Arc::new(contents), rules: Rules::Standard, by_member: false };
     study.check(|_| BackendLimits::default())?;
     Ok(study)
 }

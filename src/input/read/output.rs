@@ -20,7 +20,7 @@ use crate::{
     },
 };
 
-pub(super) const OUTPUT_KEYS: [&str; 4] = ["save", "measure", "after", "work"];
+pub(super) const OUTPUT_KEYS: [&str; 5] = ["save", "measure", "after", "work", "statistics"];
 const MEASURES: [&str; 13] = [
     "final",
     "min",
