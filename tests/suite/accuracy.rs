@@ -298,5 +298,4 @@ fn keys_that_do_not_go_with_it_are_refused() {
     refused(study.clone().accuracy(0).build(), &["`accuracy` is 0"]);
     refused(study.clone().check("no").build(), &["`true` or `false`"]);
     refused(study.method("taylor(1)").build(), &["from 2 to 30"]);
-    refused(released("x'' = -abs(x)").end(1).method("taylor(9)").build(), &["smooth"]);
 }

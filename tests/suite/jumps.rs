@@ -38,7 +38,8 @@ fn every_family_keeps_its_order_across_a_jump() {
         ("tsrk4a", 4),
         ("am6", 6),
         ("tirk-gauss2", 4),
-    ];
+("taylor(5)", 5),
+];
     for (method, order) in orders {
         let study = released("x'' = -x - sign(x)").method(method).frequency(0.5).end(2.5).check(false);
         let reference =

@@ -188,12 +188,6 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
     let (method_field, own) = (solve.get("method"), methods::read(&root, &inputs, Some(varying))?);
     let methods =
         method_field.map_or_else(|| Ok(vec![Method::automatic()]), |field| solve::methods(field, &own))?;
-    if let Some(method) =
-        methods.iter().find(|method| method.expands() && !scope.exprs.switches(&model.rates).is_empty())
-    {
-        let message = format!("`{method}` takes only smooth equations, but these have a kink or a jump");
-        return Err(text.error(message).help("its series would run on past it; use `dop853`"));
-    }
     if let Some(method) = methods.iter().find(|method| method.needs_second_order()) {
         text.inside(expansion.check_second_order(&model, &scope).map_err(|mut error| {
             let message = format!("`{method}` takes only y'' = f(t, y), but {}", error.message());
