@@ -20,6 +20,8 @@ use crate::{
 pub(crate) struct Surface {
     /// In terms of the modes of the surfaces before it.
     pub argument: Expr,
+    /// The same without a kink at the levels, as the mode's own side would have it go on.
+    pub continued: Expr,
     pub levels: Levels,
     /// The argument's sign or its floor, which is the mode away from the surface.
     pub region: Expr,
@@ -55,7 +57,14 @@ impl Exprs {
                     Levels::Integers => switch.sites[0],
                 };
                 let mode = self.symbol(Symbol::Parameter((first + surfaces.len()) as u32));
-                surfaces.push(Surface { argument, levels: switch.levels, region, mode, jumps: false });
+                surfaces.push(Surface {
+                    argument,
+                    continued: argument,
+                    levels: switch.levels,
+                    region,
+                    mode,
+                    jumps: false,
+                });
                 surfaces.len() - 1
             });
             surfaces[place].jumps |= switch.jumps;
@@ -68,7 +77,16 @@ impl Exprs {
         let operands = |surface: &Surface| self.term(surface.region).operands();
         let own: Vec<_> = surfaces.iter().flat_map(operands).collect();
         let all: Vec<_> = surfaces.iter().map(|surface| surface.argument).chain(own).collect();
-        let all = [roots, &all].concat();
+        for surface in &mut surfaces {
+            if let Some(knot) = self.knot_in(surface) {
+                surface.continued = self.substitute(&[surface.argument], &[(knot, surface.mode)])?[0];
+            }
+        }
+        let all: Vec<_> = [roots, &all]
+            .concat()
+            .into_iter()
+            .chain(surfaces.iter().map(|surface| surface.continued))
+            .collect();
         let gliding = self.gliding(&all);
         let images = self.propagate(&all, |e, expr, image| match sides.get(&expr) {
             Some(&side) => e.on_side(expr, side, image, &gliding),
@@ -77,9 +95,23 @@ impl Exprs {
         let image: FxHashMap<_, _> = all.into_iter().zip(images).collect();
         for surface in &mut surfaces {
             surface.region = self.rebuild(self.term(surface.region), |operand| image[&operand]);
-            surface.argument = image[&surface.argument];
+            (surface.argument, surface.continued) = (image[&surface.argument], image[&surface.continued]);
         }
         Ok((roots.iter().map(|root| image[root]).collect(), surfaces))
+    }
+
+    /// If the argument is a position in a table, the search for the knot that it counts from. Every other
+    /// look-up is by a piece, which is the floor of such a position.
+    fn knot_in(&self, surface: &Surface) -> Option<Expr> {
+        let (Levels::Integers, Term::Binary(Binary::Add, a, b)) =
+            (surface.levels, self.term(surface.argument))
+        else {
+            return None;
+        };
+        [a, b].into_iter().find_map(|term| match self.term(term) {
+            Term::Sample(_, knot) if !matches!(self.term(knot), Term::Floor(..)) => Some(knot),
+            _ => None,
+        })
     }
 
     /// `roots` with other expressions in place of some.

@@ -38,8 +38,8 @@ fn every_family_keeps_its_order_across_a_jump() {
         ("tsrk4a", 4),
         ("am6", 6),
         ("tirk-gauss2", 4),
-("taylor(5)", 5),
-];
+        ("taylor(5)", 5),
+    ];
     for (method, order) in orders {
         let study = released("x'' = -x - sign(x)").method(method).frequency(0.5).end(2.5).check(false);
         let reference =
@@ -207,5 +207,16 @@ fn a_stage_past_the_end_does_not_see_a_kink_there() {
     let study = released("x'' = -x + 1000*max(t - 10, 0)").method("mirkn").end(10).steps(100);
     for device in Device::all() {
         close!(first(&device.solve(&study), "x'"), 0.544_021_110_889, 1e-4, "{device:?}");
+    }
+}
+
+#[test]
+fn uneven_knots_of_a_table_are_reached_without_a_search() {
+    // The integral of the table is that of its three trapezoids.
+    let study = Study::builder("x' = f(t)").table("f", &[0.0, 1.0, 3.0, 20.0], &[0.0, 2.0, -1.0, 1.0]);
+    for device in Device::all() {
+        let results = device.solve(&study.clone().initial("x", 0).end(20).method("dop853").tolerance(1e-10));
+        close!(first(&results, "x"), 2.0, 1e-12, "{device:?}");
+        assert!(first(&results, "rejected") <= 3.0, "{device:?}");
     }
 }

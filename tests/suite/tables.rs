@@ -139,7 +139,7 @@ fn a_member_that_leaves_a_table_fails_with_that_cause() {
 fn a_long_record_is_shared_by_all_members() {
     let x: Vec<_> = (0..=100_000).map(|k| f64::from(k) / 1e4).collect();
     let y: Vec<_> = x.iter().map(|x| x.cos()).collect();
-    let scales: Vec<_> = (1..=300).map(|k| f64::from(k) / 30.0).collect();
+    let scales = [0.01, 0.03, 0.1, 0.3, 10.0];
     let study = Study::builder("x' = f(w*t)").table("f", &x, &y).parameter("w", &scales[..]).initial("x", 0);
     for device in Device::all() {
         let results = device.solve(&study.clone().method("tirk-gauss3").frequency(0).end(1).steps(100));

@@ -206,7 +206,7 @@ fn guards(
     speeds: [Expr; 3],
     resting: Expr,
 ) -> [Expr; 2] {
-    let Surface { argument, mode, .. } = *surface;
+    let Surface { continued: argument, mode, .. } = *surface;
     let (closed, one) = (exprs.number(-1.0), exprs.number(1.0));
     let [down, up] = match surface.levels {
         Levels::Zero => {
