@@ -29,10 +29,14 @@ def _with_infinities(table: dict[str, Any]) -> dict[str, Any]:
 class Analysis(Mapping[str, Any]):
     """The figures of `inphase methods --json` by name, and the errors of a step of any length."""
 
-    def __init__(self, native: _native.Analysis) -> None:
-        self._native = native
-        self._figures: dict[str, Any] = json.loads(native.json(), object_hook=_with_infinities)
+    def __init__(self, method: object, band: tuple[float, float]) -> None:
+        self._asked = (method, band)
+        self._native = _native.Analysis(method, band)
+        self._figures: dict[str, Any] = json.loads(self._native.json(), object_hook=_with_infinities)
         del self._figures["at"]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Analysis, self._asked
 
     def __getitem__(self, name: str) -> Any:
         return self._figures[name]
@@ -75,14 +79,14 @@ def analysis(method: str | Mapping[str, Any], fitted: float | tuple[float, float
     A fitted method is fitted to the ωh, or the band of ωh, in `fitted`.
     """
     low, high = np.broadcast_to(fitted, 2)
-    return Analysis(_native.Analysis(plain(method), (low, high)))
+    return Analysis(plain(method), (low, high))
 
 
 def derive_dirk(stages: int) -> dict[str, Any]:
     """The tableau of the DIRK method of highest dispersion order, as `[methods.NAME]` takes it."""
     if stages < 1:
         raise InputError(f"a method cannot have {stages} stages")
-    return dict(Analysis(_native.Analysis(stages, (0.0, 0.0)))["tableau"])
+    return dict(Analysis(stages, (0.0, 0.0))["tableau"])
 
 
 def plot_methods(

@@ -60,6 +60,8 @@ class Request:
 
 def _contents(study: str | os.PathLike[str]) -> tuple[Path, bytes]:
     # A worker may have another working directory.
+    if isinstance(study, str) and "\n" in study:
+        return Path("study").absolute(), study.encode()
     path = Path(study).absolute()
     try:
         with path.open("rb") as file:

@@ -33,6 +33,8 @@ class Results(Mapping[str, NDArray[Any]]):
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._arrays:
             own = name in self._source.names
+            if not own and name not in self._provenance:
+                raise KeyError(f"there is no array `{name}`; there are {', '.join(self._source.names)}")
             self._arrays[name] = self._source.array(name) if own else np.array(self._provenance[name])
         return self._arrays[name]
 

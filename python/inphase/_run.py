@@ -29,7 +29,7 @@ def run(
     client: "Client | None" = None,
     progress: Progress = None,
 ) -> Results:
-    """Runs a study, given as a path or as a dict with the study file's shape.
+    """Runs a study, given as a path, as the lines of a study file, or as a dict of that shape.
 
     The arguments are the command line's options of the same names: `set={"w": 3}` changes a parameter,
     an initial value, a key of `[solve]` or any key by its path. With a `dask.distributed` client, its

@@ -75,6 +75,11 @@ class Printer:
             return equation
         if getattr(equation, "is_Equality", False):
             return f"{self._sum(equation.lhs)} = {self._sum(equation.rhs)}"
+        if callable(equation) and not is_symbolic(equation):
+            raise InputError(
+                "the equations cannot be a Python function, since they are compiled"
+                "\nhelp: give them as text, such as \"x'' = -sin(x)\", or as SymPy's Eq"
+            )
         if not is_symbolic(equation) or not hasattr(equation, "as_terms"):
             raise InputError(
                 f"`{equation}` is not an equation\nhelp: write sympy.Eq(left, right), not left == right"

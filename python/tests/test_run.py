@@ -1,4 +1,5 @@
 import _thread
+import pickle
 import re
 import signal
 import subprocess
@@ -108,6 +109,27 @@ def test_set_changes_one_run(study):
     ]
     with pytest.raises(inphase.InputError, match="did you mean `steps`"):
         inphase.run(study, set={"stepss": 3})
+
+
+def test_a_study_may_be_text_that_names_files_of_the_working_directory(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "starts.csv").write_text("x\n1\n2\n")
+    text = """
+    model.equations = "x' = -x"
+    ensemble.file = "starts.csv"
+    solve.end = 1
+    """
+    result = inphase.run(text)
+    assert result["x"] == pytest.approx(np.array([1, 2]) / np.e)
+    with pytest.raises(KeyError, match=r"no array `X`; there are member, x\(0\), t, x,"):
+        result["X"]
+    with pytest.raises(inphase.InputError, match="cannot be a Python function"):
+        inphase.run(text, set={"model.equations": lambda t, x: -x})
+
+
+def test_an_analysis_pickles():
+    fitted = pickle.loads(pickle.dumps(inphase.analysis("tirk-gauss2", fitted=1)))
+    assert abs(fitted.phase_lag(1)) < 1e-14 < abs(fitted.phase_lag(0.5))
 
 
 def test_errors_carry_the_command_lines_message(tmp_path):

@@ -108,6 +108,8 @@ fn what_is_left_out_or_not_converted_is_read_with_a_warning() {
         ("w,x\n[Hz],[m]\n1.5,-0.25\n2,0.125\n", "", "row 2 has no numbers and was taken for units"),
         ("w,x\nrad/s,m\n1.5,-0.25\n2,0.125\n", "", "taken for units"),
         ("Name,w,x\na,1.5,-0.25\nTotal,2,0.125\n", "", "row 3 is labelled `Total`"),
+        ("id,w,x\n#1,7,7\nA2,1.5,-0.25\n#3,7,7\nA4,2,0.125\n", "", "as comments, 2 in all from row 2"),
+        ("w x\n1.5 -0.25\n# 7 7\n# next day\n2 0.125\n", "", "as comments, 1 in all from row 3"),
         ("w,x\n,\n1.5,-0.25\n2,0.125\n", "", "1 in all from row 2"),
         ("w,x\n1.5,-0.25\n2,0.125\n,\n", "", "1 in all from row 4"),
         (",\n1.5,-0.25\n2,0.125\n", "columns = ['w', 'x']", "1 in all from row 1"),

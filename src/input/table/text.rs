@@ -6,7 +6,7 @@ use super::{
     Spare, Wanted,
     header::{self, Header},
     heading,
-    lines::{Gap, Lines, cells},
+    lines::{Gap, Line, Lines, cells},
     number::{self, Marks},
 };
 use crate::{
@@ -32,6 +32,14 @@ fn is_total(cell: &str) -> bool {
     labels.iter().any(|label| cell.trim_end_matches(':').eq_ignore_ascii_case(label))
 }
 
+/// Whether a comment would be a whole row but for its `#`, which may belong to a label such as `#12`.
+fn could_be_row(comment: &Line, separator: u8, uses: &[Use]) -> bool {
+    let text = comment.text().replacen('#', "", 1);
+    let cells = cells(&text, separator);
+    let fits = |(cell, used): (_, &Use)| !matches!(used, Use::Value) || number::parse(cell).is_some();
+    cells.len() == uses.len() && cells.iter().map(|cell| &**cell).zip(uses).all(fits)
+}
+
 pub(super) fn read(
     path: &Path,
     reader: BufReader<File>,
@@ -43,7 +51,7 @@ pub(super) fn read(
     let mut lines = Lines::new(reader).map_err(unreadable)?;
     let mut first: Vec<_> = lines.by_ref().take(FIRST_LINES).collect::<Result<_, _>>().map_err(unreadable)?;
     let Header { mut headings, separator, first_row } = header::find(&file, &first, wanted, notes)?;
-    let first = first.split_off(first_row);
+    let (first, above) = (first.split_off(first_row), first);
     // R, and pandas with spaces, give the index no heading at all.
     let starts_count = |cell: &str| matches!(number::parse(cell), Some(0.0 | 1.0));
     let unheaded = first.first().is_some_and(|line| {
@@ -97,6 +105,13 @@ pub(super) fn read(
         Vec::new(),
     );
     let (mut skipped, mut has_total) = (Gap::default(), false);
+    let mut commented = Gap::default();
+    let mut pass_comment = |line: &Line, uses: &[Use]| {
+        if could_be_row(line, separator, uses) {
+            commented.add(Gap { rows: 1, first: line.number, has_cells: true });
+        }
+    };
+    above.iter().filter(|line| line.is_comment()).for_each(|line| pass_comment(line, &uses));
     for line in first.into_iter().map(Ok).chain(&mut lines) {
         let line = line.map_err(unreadable)?;
         // In a single column, a blank row is an empty cell.
@@ -105,6 +120,7 @@ pub(super) fn read(
         }
         let text = line.text();
         if text.contains('#') && line.is_comment() {
+            pass_comment(&line, &uses);
             continue;
         }
         let cells = cells(&text, separator);
@@ -166,6 +182,12 @@ pub(super) fn read(
         notes.push(format!(
             "{file}: empty rows were skipped, {} in all from row {}, and any later rows move up; write nan to keep a place",
             skipped.rows, skipped.first
+        ));
+    }
+    if commented.rows > 0 {
+        notes.push(format!(
+            "{file}: rows of values that begin with # were skipped as comments, {} in all from row {}",
+            commented.rows, commented.first
         ));
     }
     marks.finish(&wanted.home())?;
