@@ -1,6 +1,6 @@
 """An ensemble integrator for oscillatory differential equations.
 
-`run` takes a study, as a path, as text or as a dict with the study file's shape, and gives NumPy arrays by name.
+`run` takes a study, as a path, as text or as a dict of the file's shape, and gives NumPy arrays by name.
 """
 
 from ._adapters import Adapter, adapters

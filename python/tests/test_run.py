@@ -1,6 +1,7 @@
 import _thread
 import pickle
 import re
+import runpy
 import signal
 import subprocess
 import sys
@@ -197,6 +198,16 @@ def test_methods_are_analysed(tmp_path):
     assert "dirk4q8" in inphase.methods()
     inphase.plot_methods(["mirkn", midpoint], tmp_path / "methods.svg")
     assert "mirkn" in (tmp_path / "methods.svg").read_text()
+
+
+def test_the_fit_finds_the_pendulum_within_its_error_bars():
+    example = runpy.run_path(str(ROOT / "examples/fit.py"))
+    found, deviations = example["fit"].x, example["deviations"]
+    assert (abs(found - [0.8, 0.25, 2]) < 3 * deviations).all() and (deviations < 0.01).all()
+    # SciPy would get there with wrong derivatives too.
+    residuals = example["residuals"]
+    differences = [(residuals(found + step) - residuals(found - step)) / 2e-5 for step in 1e-5 * np.eye(3)]
+    assert example["fit"].jac == pytest.approx(np.transpose(differences), abs=1e-5)
 
 
 PAGES = [
