@@ -322,5 +322,6 @@ fn figure(all: &[Measurement]) -> Figure {
         size: [1100, 60 + 300 * rows.len() as u32],
         rows,
         legend,
+        ..Figure::default()
     }
 }

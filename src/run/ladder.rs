@@ -193,6 +193,9 @@ impl<'a> Ladder<'a> {
                 [&self.best, &found].map(|outcome| Report::of(outcome, member, self.solver.measurements));
             let gap =
                 comparer.gap((&part.runs[member], part.parameters.row(member)), self.precision, best, other);
+            let chaos =
+                (gap.column != Content::Status).then(|| comparer.chaos(self.solver.measurements)).flatten();
+            let gap = Gap { column: chaos.unwrap_or(gap.column), ..gap };
             if gap.size > descent.estimate {
                 (descent.gap, descent.estimate) = (gap, gap.size);
             }

@@ -206,13 +206,7 @@ fn cause(
         return "its measurements are finite, but the expression around them overflows or is undefined";
     };
     match measurements.readings[reading].reading {
-        Reading::Final(_) => "its expression overflows or is undefined at the end",
-        Reading::Period(_) => {
-            "its expression does not rise through 0 twice; run for longer or, if it has an offset, write period(x - mean(x)) or peak_period(x)"
-        }
-        Reading::PeakPeriod(_) => "its expression has fewer than two maxima; run for longer",
         Reading::Linearised(_) => measured.figures[reading].fault,
-        Reading::Fit { .. } => "its window is too short for the frequency, or its expression is not finite",
-        _ => "its window is empty, or its expression is not finite somewhere",
+        other => other.why_missing(),
     }
 }

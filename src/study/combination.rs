@@ -15,6 +15,9 @@ pub(crate) struct Combination {
     pub name: String,
     /// The readings that it is made of.
     pub readings: Vec<usize>,
+    /// Whether it is one of them, with nothing around it.
+    #[cfg_attr(not(feature = "plot"), expect(dead_code))]
+    pub is_bare: bool,
 }
 
 #[derive(Debug)]
@@ -42,7 +45,7 @@ impl Combinations {
         let column = |(name, root)| {
             let readings = readings_in(exprs, &[root], first);
 
-            Combination { name, readings }
+            Combination { name, readings, is_bare: matches!(exprs.term(root), Term::Symbol(_)) }
         };
         Self {
             columns: columns.into_iter().map(column).collect(),

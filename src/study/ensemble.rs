@@ -81,6 +81,10 @@ pub(crate) struct Ensemble {
 /// only in their place along it are a chain.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Carry {
+    /// A place among the variables.
+    #[cfg_attr(not(feature = "plot"), expect(dead_code))]
+    pub variable: usize,
+
     /// From a member's number to the next one's in its chain.
     pub stride: u64,
     pub length: u64,
@@ -124,7 +128,7 @@ impl Ensemble {
                 length(&self.variables[variable])?,
             ),
         };
-        Some(Carry { stride, length })
+        Some(Carry { variable, stride, length })
     }
 
     /// The members in a chain, which is 1 without `carry`.

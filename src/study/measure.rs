@@ -36,6 +36,22 @@ pub(crate) enum Reading {
     },
 }
 
+impl Reading {
+    /// Why it would be no finite number.
+    pub(crate) fn why_missing(self) -> &'static str {
+        match self {
+            Self::Final(_) => "its expression overflows or is undefined at the end",
+            Self::Period(_) => {
+                "its expression does not rise through 0 twice; run for longer or, if it has an offset, write period(x - mean(x)) or peak_period(x)"
+            }
+            Self::PeakPeriod(_) => "its expression has fewer than two maxima; run for longer",
+            Self::Fit { .. } => "its window is too short for the frequency, or its expression is not finite",
+            Self::Linearised(_) => "the tangents do not give it, as the run's warning explains",
+            _ => "its window is empty, or its expression is not finite somewhere",
+        }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Measurement {
     /// The expression that is measured.

@@ -150,10 +150,19 @@ impl Study {
         self.contents.origin.input_files()
     }
 
-    /// Whether the saved times are a Poincaré section.
+    /// What a column holds or, for a statistic, what that is of.
     #[cfg(feature = "plot")]
-    pub(crate) fn saves_interval(&self) -> bool {
-        matches!(self.contents.plan.save, plan::SaveRule::Interval(_) | plan::SaveRule::On(_))
+    pub(crate) fn source(&self, column: usize) -> columns::Content {
+        match self.statistics().map(|statistics| statistics.sources[column]) {
+            Some((source, Some(_))) => self.contents.columns.headings[source].content,
+            _ => self.headings()[column].content,
+        }
+    }
+
+    /// The column that holds this, or its first statistic.
+    #[cfg(feature = "plot")]
+    pub(crate) fn column_for(&self, content: columns::Content) -> Option<usize> {
+        (0..self.headings().len()).find(|&column| self.source(column) == content)
     }
 
     pub(crate) fn ensemble(&self) -> &Ensemble {

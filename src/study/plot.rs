@@ -15,6 +15,8 @@ pub(crate) enum PlotKind {
     Efficiency,
     Trajectories,
     Scatter,
+    Bands,
+    Histogram,
 }
 named!(
     PlotKind,
@@ -24,7 +26,27 @@ named!(
     Convergence = "convergence",
     Efficiency = "efficiency",
     Trajectories = "trajectories",
-    Scatter = "scatter"
+    Scatter = "scatter",
+    Bands = "bands",
+    Histogram = "histogram"
+);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum ColorScale {
+    Linear,
+    Log,
+    Diverging,
+    Stability,
+    Classes,
+}
+named!(
+    ColorScale,
+    "scale",
+    Linear = "linear",
+    Log = "log",
+    Diverging = "diverging",
+    Stability = "stability",
+    Classes = "classes"
 );
 
 /// The settings of the x axis, the y axis or the colour.
@@ -46,6 +68,9 @@ pub(crate) struct PlotSettings {
     pub size: Option<[u32; 2]>,
     /// Whether an efficiency plot has the time in kernels for its x, in place of a column.
     pub against_time: bool,
+    /// Whether y names what statistics are taken of, such as `x`, and not one of them.
+    pub names_quantity: bool,
+    pub color_scale: Option<ColorScale>,
     pub x: AxisSettings,
     pub y: AxisSettings,
     pub color: AxisSettings,

@@ -83,3 +83,8 @@ fn only_a_swept_parameter_can_be_carried_along() {
         refused(turns().carry(name).build(), &["not a swept parameter"]);
     }
 }
+
+#[test]
+fn a_sensitivity_is_refused_since_it_would_miss_the_chain() {
+    refused(turns().measure("s", "sensitivity(x, k)").build(), &["sensitivity", "carried"]);
+}

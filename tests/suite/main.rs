@@ -29,6 +29,8 @@ mod methods;
 mod narrow_vectors;
 mod own_methods;
 mod papers;
+#[cfg(feature = "plot")]
+mod plots;
 mod precision;
 mod properties;
 #[cfg(all(feature = "cli", unix))]

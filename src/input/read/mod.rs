@@ -259,6 +259,15 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
         compares_steps,
     )
     .map_err(|name| clash(&name, &root, &output, text))?;
+    if let Some(field) = root
+        .optional("ensemble", &inputs::ENSEMBLE_KEYS)?
+        .get("carry")
+        .filter(|_| !observers.tangents.causes.is_empty())
+    {
+        let error =
+            field.error("a `sensitivity` cannot follow a state that is carried from member to member");
+        return Err(error.help("start each member from [initial], or take differences of whole runs"));
+    }
     let statistics = output
         .get("statistics")
         .map(|field| statistics::read(field, &ensemble, &plan, &columns))

@@ -7,7 +7,7 @@ use crate::{
     model::{Scope, plain_primes},
     study::{
         columns::{Content, Heading},
-        plot::{AxisSettings, PlotKind, PlotSettings, Scale},
+        plot::{AxisSettings, ColorScale, PlotKind, PlotSettings, Scale},
     },
 };
 
@@ -28,10 +28,18 @@ pub(super) fn read(root: &Section<'_>, headings: &[Heading], scope: &mut Scope) 
                 format!("they have {}", listing(names())),
             )
         };
-        names().position(|heading| heading == name).ok_or_else(error)
+        let is_its_statistic = |heading: &Heading| {
+            matches!(heading.content, Content::Statistic { .. })
+                && heading.name.rsplit_once('.').is_some_and(|(of, _)| of == name)
+        };
+        names()
+            .position(|heading| heading == name)
+            .or_else(|| headings.iter().position(is_its_statistic))
+            .ok_or_else(error)
     };
     let kind = section.get("kind").map(Field::choice).transpose()?;
     let against_time = kind == Some(PlotKind::Efficiency) && text("x")?.is_some_and(|x| x == "time");
+    let color_scale = section.get("color_scale").map(Field::choice).transpose()?;
     let mut axis = |[key, scale, label, range]: &[String; 4]| -> Result<AxisSettings> {
         let given = section.get(key).filter(|_| !(against_time && key == "x"));
         let columns = given.map_or(Ok(Vec::new()), |field| match field.each(column)? {
@@ -40,7 +48,11 @@ pub(super) fn read(root: &Section<'_>, headings: &[Heading], scope: &mut Scope) 
             }
             columns => Ok(columns),
         })?;
-        let scale = section.get(scale).map(Field::choice).transpose()?;
+        let scale = match color_scale.filter(|_| key == "color") {
+            Some(ColorScale::Log) => Some(Scale::Log),
+            Some(_) => Some(Scale::Linear),
+            None => section.get(scale).map(Field::choice).transpose()?,
+        };
         let range =
             section.get(range).map(|field| match field.pair("[low, high]", |item| item.finite(scope))? {
                 [low, high] if low < high && (low > 0.0 || scale != Some(Scale::Log)) => Ok([low, high]),
@@ -53,7 +65,20 @@ pub(super) fn read(root: &Section<'_>, headings: &[Heading], scope: &mut Scope) 
         .get("size")
         .map(|field| field.pair("[width, height]", |item| Ok(item.count(scope, 4000)?.max(300) as u32)))
         .transpose()?;
-    let settings = PlotSettings { kind, title: text("title")?, size, against_time, x, y, color };
+    let is_quantity = |field: Field<'_>| Ok(headings[column(field)?].name != plain_primes(field.text()?));
+    let names_quantity =
+        section.get("y").map_or(Ok(Vec::new()), |field| field.each(is_quantity))?.contains(&true);
+    let settings = PlotSettings {
+        names_quantity,
+        color_scale,
+        kind,
+        title: text("title")?,
+        size,
+        against_time,
+        x,
+        y,
+        color,
+    };
     if kind == Some(PlotKind::Efficiency) {
         check_efficiency(&section, &settings, headings)?;
     }

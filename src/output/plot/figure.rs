@@ -1,49 +1,17 @@
 //! What a picture holds.
 
-use super::axis::Axis;
+use super::{
+    axis::Axis,
+    shading::Key,
+    style::{Color, Style},
+};
 
-pub(crate) type Color = [u8; 3];
-
-pub(super) const FAILED: Color = [220, 20, 60];
-
-/// Okabe and Ito's colours, which colour-blind readers can tell apart. Red is kept for failures.
-const PALETTE: [Color; 7] = [
-    [0, 114, 178],
-    [230, 159, 0],
-    [0, 158, 115],
-    [204, 121, 167],
-    [30, 30, 30],
-    [86, 180, 233],
-    [166, 86, 40],
-];
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Mark {
-    Line,
-    /// A line with a dot at each point.
-    Beads,
-    Dots,
-    Crosses,
-}
-
+/// The middle of a pixel and its size, as shares of the two axes.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Style {
-    pub mark: Mark,
-    pub color: Color,
-    /// Lines past the palette's end repeat its colours with dashes.
-    pub dash: usize,
-}
-
-impl Style {
-    pub(crate) fn nth(index: usize, mark: Mark) -> Self {
-        Self { mark, color: PALETTE[index % PALETTE.len()], dash: index / PALETTE.len() }
-    }
-
-    pub(super) const FAILURE: Self = Self { mark: Mark::Crosses, color: FAILED, dash: 0 };
-}
-
-pub(super) fn shade(share: f64) -> Color {
-    colorous::VIRIDIS.eval_continuous(share.clamp(0.0, 1.0)).as_array()
+pub(crate) struct Pixel {
+    pub x: f64,
+    pub y: f64,
+    pub size: [f64; 2],
 }
 
 pub(crate) enum Layer {
@@ -51,8 +19,21 @@ pub(crate) enum Layer {
     Series(Style, Vec<[f64; 2]>),
     /// Dots, each in the colour of its third value.
     Shaded(Vec<[f64; 3]>),
-    /// The colour, if any, at shares of the two axes.
-    Field(Box<dyn Fn(f64, f64) -> Option<Color> + Sync>),
+    /// A translucent area, from x and its lower and upper edge.
+    Band(Color, Vec<[f64; 3]>),
+    /// The colour, if any, of each pixel.
+    Field(Box<dyn Fn(Pixel) -> Option<Color> + Sync>),
+}
+
+impl Layer {
+    /// The values of a line or a band along the y axis.
+    pub(super) fn heights(&self) -> Vec<f64> {
+        match self {
+            Self::Series(_, points) => points.iter().map(|point| point[1]).collect(),
+            Self::Band(_, points) => points.iter().flat_map(|point| [point[1], point[2]]).collect(),
+            _ => Vec::new(),
+        }
+    }
 }
 
 #[derive(Default)]
@@ -60,7 +41,7 @@ pub(crate) struct Panel {
     pub title: String,
     pub x: Axis,
     pub y: Axis,
-    pub color: Option<Axis>,
+    pub color: Option<Key>,
     pub layers: Vec<Layer>,
 }
 
@@ -70,4 +51,6 @@ pub(crate) struct Figure {
     pub size: [u32; 2],
     pub rows: Vec<Vec<Panel>>,
     pub legend: Vec<(String, Style)>,
+    /// Sentences at its foot.
+    pub notes: Vec<String>,
 }

@@ -2,7 +2,8 @@
 
 use super::{
     axis::Axis,
-    figure::{Figure, Layer, Mark, Panel, Style},
+    figure::{Figure, Layer, Panel, Pixel},
+    style::{Mark, Style, tint},
 };
 use crate::Analysis;
 
@@ -47,6 +48,7 @@ pub(crate) fn figure(analyses: &[Analysis]) -> Figure {
             .map(|(index, analysis)| (name(analysis), Style::nth(index, Mark::Line)))
             .collect(),
         rows,
+        ..Figure::default()
     }
 }
 
@@ -60,7 +62,7 @@ fn region(analysis: &Analysis, index: usize) -> Panel {
             .map(|v| [v, analysis.amplification(0.0, v)])
             .collect();
         let along = x.clone();
-        let stable = Layer::Field(Box::new(move |x, y| {
+        let stable = Layer::Field(Box::new(move |Pixel { x, y, .. }| {
             (y < 0.5 && copy.is_stable(0.0, along.value(x))).then(|| pale(style))
         }));
         return Panel {
@@ -74,7 +76,7 @@ fn region(analysis: &Analysis, index: usize) -> Panel {
     let bounded = analysis.stability.real_interval.filter(|reach| reach.is_finite());
     let reach = bounded.map_or(10.0, |reach| (1.25 * reach).clamp(2.0, 50.0));
     let (axis, copy) = (|label: &str| Axis::new(label, false, [-reach, reach]), analysis.clone());
-    let stable = Layer::Field(Box::new(move |x, y| {
+    let stable = Layer::Field(Box::new(move |Pixel { x, y, .. }| {
         copy.is_stable(reach * (2.0 * x - 1.0), reach * (2.0 * y - 1.0)).then(|| pale(style))
     }));
     let cross = Layer::Series(
@@ -85,5 +87,5 @@ fn region(analysis: &Analysis, index: usize) -> Panel {
 }
 
 fn pale(style: Style) -> [u8; 3] {
-    style.color.map(|channel| 255 - (255 - channel) / 2)
+    tint(style.color, 0.5)
 }

@@ -1,12 +1,24 @@
 //! Pictures of results and of methods, as SVG or PNG.
 
 mod axis;
+mod bands;
 mod choice;
+mod curves;
 mod figure;
+mod file;
+mod gaps;
 mod heatmap;
+mod histogram;
+mod layout;
 mod methods;
+mod neutral;
 mod picture;
+mod scales;
+mod section;
+mod series;
+mod shading;
 mod sketch;
+mod style;
 mod svg;
 mod work;
 
@@ -15,7 +27,8 @@ use std::path::Path;
 #[cfg(feature = "cli")]
 pub(crate) use self::{
     axis::Axis,
-    figure::{Figure, Layer, Mark, Panel, Style},
+    figure::{Figure, Layer, Panel},
+    style::{Mark, Style},
 };
 pub(crate) use self::{picture::Picture, sketch::Sketch};
 use crate::{Analysis, Result, Results};

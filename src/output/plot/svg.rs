@@ -11,7 +11,9 @@ use resvg::tiny_skia::{IntSize, Pixmap};
 
 use super::{
     axis::Axis,
-    figure::{Color, Figure, Layer, Mark, Panel, Style, shade},
+    figure::{Figure, Layer, Panel, Pixel},
+    shading::Key,
+    style::{BAND_OPACITY, Color, Mark, Style},
 };
 
 /// Pixels to the SVG's unit, in a PNG and in embedded images.
@@ -49,6 +51,18 @@ fn text_width(text: &str) -> f64 {
     text.chars().count() as f64 * FONT * 0.6
 }
 
+/// The lines of a text that fit a width.
+fn wrapped(text: &str, width: f64) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split(' ') {
+        match lines.last_mut().filter(|line| 0.85 * (text_width(line) + text_width(word)) < width) {
+            Some(line) => *line += &format!(" {word}"),
+            None => lines.push(word.into()),
+        }
+    }
+    lines
+}
+
 fn hex([red, green, blue]: Color) -> String {
     format!("#{red:02x}{green:02x}{blue:02x}")
 }
@@ -76,14 +90,25 @@ pub(super) fn draw(figure: &Figure) -> String {
     for (index, (name, style)) in figure.legend.iter().enumerate() {
         let [x, y] = [width - legend + 4.0, top + 22.0 + 19.0 * index as f64];
         let ends = [[x, y], [x + 12.0, y], [x + 24.0, y]];
-        canvas.series(
-            *style,
-            if matches!(style.mark, Mark::Dots | Mark::Crosses) { &ends[1..2] } else { &ends },
-            3.0,
-        );
+        match style.mark {
+            Mark::Area | Mark::Stripes => {
+                canvas.patch(*style, Frame { left: x + 3.0, top: y - 6.0, width: 18.0, height: 12.0 })
+            }
+            Mark::Dots | Mark::Crosses => canvas.series(*style, &ends[1..2], 3.0),
+            Mark::Line | Mark::Beads => canvas.series(*style, &ends, 3.0),
+        }
         canvas.text([x + 31.0, y + 4.5], name, "");
     }
-    let row_height = (height - top) / figure.rows.len() as f64;
+    let notes: Vec<_> = figure.notes.iter().flat_map(|note| wrapped(note, width - 24.0)).collect();
+    let foot = 17.0 * notes.len() as f64;
+    for (index, line) in notes.iter().enumerate() {
+        canvas.text(
+            [12.0, height - foot + 9.0 + 17.0 * index as f64],
+            line,
+            r##"fill="#444" font-size="12""##,
+        );
+    }
+    let row_height = (height - top - foot).max(60.0) / figure.rows.len() as f64;
     let label_room = |axis: &Axis| {
         axis.ticks(row_height / 70.0).iter().map(|(_, text)| text_width(text)).fold(0.0, f64::max) + 36.0
     };
@@ -93,7 +118,7 @@ pub(super) fn draw(figure: &Figure) -> String {
         for (column, panel) in panels.iter().enumerate() {
             let (above, right) = (
                 if panel.title.is_empty() { 10.0 } else { 26.0 },
-                panel.color.as_ref().map_or(20.0, |axis| label_room(axis) + 34.0),
+                panel.color.as_ref().and_then(Key::bar).map_or(20.0, |axis| label_room(axis) + 34.0),
             );
             let (left, top) = (cell * column as f64 + indent, top + row_height * row as f64 + above);
             canvas.panel(
@@ -126,6 +151,30 @@ impl Canvas {
         put!(self, r#"<path d="M{x1:.1} {y1:.1}L{x2:.1} {y2:.1}" stroke="{color}" stroke-width="0.8"/>"#);
     }
 
+    fn patch(&mut self, style: Style, frame: Frame) {
+        let (color, is_striped) = (hex(style.color), style.mark == Mark::Stripes);
+        let fill = if is_striped { "none" } else { &color };
+        put!(self, r##"<rect {} fill="{fill}" stroke="#888" stroke-width="0.5"/>"##, frame.attributes());
+        for share in [0.0, 0.25, 0.5].into_iter().filter(|_| is_striped) {
+            self.rule(frame.at([share, 1.0]), frame.at([share + 0.5, 0.0]), &color);
+        }
+    }
+
+    /// Each point has the lower and the upper edge. A piece of one point is a bar.
+    fn band(&mut self, color: Color, points: &[[[f64; 2]; 2]]) {
+        let mut path = String::new();
+        for piece in points.split(|point| point.as_flattened().iter().any(|value| !value.is_finite())) {
+            let widened = |edge: usize| match piece {
+                [point] => [-8.0, 8.0].map(|side| [point[edge][0] + side, point[edge][1]]).to_vec(),
+                _ => thinned(&piece.iter().map(|point| point[edge]).collect::<Vec<_>>()).collect(),
+            };
+            for (index, [x, y]) in widened(0).into_iter().chain(widened(1).into_iter().rev()).enumerate() {
+                let _ = write!(path, "{}{x:.2} {y:.2}", if index == 0 { 'M' } else { 'L' });
+            }
+        }
+        put!(self, r#"<path d="{path}" fill="{}" fill-opacity="{BAND_OPACITY}"/>"#, hex(color));
+    }
+
     fn panel(&mut self, panel: &Panel, frame: Frame) {
         self.text([frame.left + frame.width / 2.0, frame.top - 8.0], &panel.title, r#"text-anchor="middle""#);
         let widest = panel.x.ticks(5.0).iter().map(|(_, text)| text_width(text)).fold(0.0, f64::max);
@@ -156,10 +205,12 @@ impl Canvas {
         let crowd = panel.layers.iter().map(dots).sum();
         panel.layers.iter().for_each(|layer| self.layer(layer, panel, frame, crowd));
         put!(self, r#"</g><rect {} fill="none" stroke="black" stroke-width="0.8"/>"#, frame.attributes());
-        if let Some(axis) = &panel.color {
+        if let Some(key) = &panel.color
+            && let Some(axis) = key.bar()
+        {
             let bar = Frame { left: frame.left + frame.width + 14.0, width: 14.0, ..frame };
             self.upright_axis(axis, bar, 1.0);
-            self.field(bar, &|_, y| Some(shade(y)));
+            self.field(bar, &|pixel| Some(key.color(pixel.y)));
             put!(self, r#"<rect {} fill="none" stroke="black" stroke-width="0.8"/>"#, bar.attributes());
         }
     }
@@ -194,15 +245,20 @@ impl Canvas {
         let radius = |count: usize| (40.0 / (count as f64).sqrt()).clamp(0.5, 3.0);
         match layer {
             Layer::Field(color) => self.field(frame, color),
+            Layer::Band(color, points) => {
+                let place = |x, y| frame.at(shares(x, y).map(|share| share.clamp(-20.0, 20.0)));
+                self.band(
+                    *color,
+                    &points.iter().map(|&[x, low, high]| [place(x, low), place(x, high)]).collect::<Vec<_>>(),
+                );
+            }
             Layer::Shaded(points) => {
-                let color = |value: f64| shade(panel.color.as_ref().map_or(0.0, |axis| axis.share(value)));
+                let color =
+                    |value: f64| panel.color.as_ref().and_then(|key| Some(key.color(key.level(value)?)));
                 self.splat(
                     frame,
                     radius(points.len()).max(0.8),
-                    points
-                        .iter()
-                        .filter(|point| point[2].is_finite())
-                        .map(|&[x, y, value]| (shares(x, y), color(value))),
+                    points.iter().filter_map(|&[x, y, value]| Some((shares(x, y), color(value)?))),
                 );
             }
             Layer::Series(style, points) if style.mark == Mark::Dots && crowd > VECTOR_DOTS => {
@@ -241,12 +297,11 @@ impl Canvas {
         } else if style.mark != Mark::Dots {
             for piece in points.split(|point| !finite(point)) {
                 for (index, [x, y]) in thinned(piece).enumerate() {
-                    let _ = write!(
-                        path,
-                        "{}{x:.2} {y:.2}{}",
-                        if index == 0 { 'M' } else { 'L' },
-                        if piece.len() == 1 { "h0.1" } else { "" }
-                    );
+                    let _ = write!(path, "{}{x:.2} {y:.2}", if index == 0 { 'M' } else { 'L' });
+                }
+                if piece.len() == 1 {
+                    // A point between two gaps would not show.
+                    path += "m-0.7 0a0.7 0.7 0 1 0 1.4 0a0.7 0.7 0 1 0 -1.4 0";
                 }
             }
         }
@@ -264,13 +319,14 @@ impl Canvas {
         }
     }
 
-    fn field(&mut self, frame: Frame, color: &(dyn Fn(f64, f64) -> Option<Color> + Sync)) {
+    fn field(&mut self, frame: Frame, color: &(dyn Fn(Pixel) -> Option<Color> + Sync)) {
         let [width, height] = frame.pixels();
         let pixel = |index: usize| {
-            let color = color(
-                ((index % width) as f64 + 0.5) / width as f64,
-                1.0 - ((index / width) as f64 + 0.5) / height as f64,
-            );
+            let color = color(Pixel {
+                x: ((index % width) as f64 + 0.5) / width as f64,
+                y: 1.0 - ((index / width) as f64 + 0.5) / height as f64,
+                size: [width, height].map(|pixels| 1.0 / pixels as f64),
+            });
             color.map_or([0; 4], |[red, green, blue]| [red, green, blue, 255])
         };
         self.image(frame, with_pool(|| (0..width * height).into_par_iter().map(pixel).collect()));
