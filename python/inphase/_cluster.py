@@ -4,11 +4,15 @@ A member's result follows from its number alone, so Dask may run a range anywher
 worker is lost.
 """
 
+import math
+import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from . import _native
@@ -16,7 +20,7 @@ from ._errors import RunError
 from ._request import Request
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Future
 
 T = TypeVar("T")
 Members = tuple[int, int]
@@ -24,24 +28,47 @@ Report = tuple[str, list[str], int]
 
 
 def share_count(client: "Client", members: int, largest: int) -> int:
-    """Several shares a worker even out their speeds, and make a lost one cheap."""
-    return min(members, max(4 * max(len(client.nthreads()), 1), -(-members // largest)))
+    """Several shares a worker even out their speeds, and make a lost one cheap.
+
+    Workers may still wait in a batch queue, so a large study gets more than those present need.
+    """
+    return min(members, max(4 * _workers(client), min(math.isqrt(members) // 2, 64), -(-members // largest)))
+
+
+def _workers(client: "Client") -> int:
+    return max(len(client.nthreads()), 1)
+
+
+def growing_shares(members: Members, ensemble_size: int, workers: Callable[[], int]) -> Iterator[Members]:
+    """No share is much larger than what each worker has had, so one that arrives late finds work left."""
+    (start, end), first = members, members[0]
+    while first < end:
+        present = workers()
+        size = max((end - start) // 256, (first - start) // (2 * present))
+        size = max(min(size, (end - start) // (4 * present), 1_000_000), 1)
+        # The summary takes one method and step at a time.
+        last = min(first + size, end, (first // ensemble_size + 1) * ensemble_size)
+        yield first, last
+        first = last
 
 
 def gather(client: "Client", request: Request, study: _native.Study, members: Members) -> _native.Results:
-    began, (first, end) = time.perf_counter(), members
-    count = share_count(client, end - first, 1_000_000)
-    edges = {first + (end - first) * index // count for index in range(count + 1)}
-    # The summary takes one method and step at a time.
-    edges |= {edge for edge in range(0, end, study.ensemble_size) if edge > first}
+    began, count = time.perf_counter(), members[1] - members[0]
     # Statistics are small however many members they are of, so a few shares a worker are enough.
-    shares = study.statistics_shares(members, share_count(client, end - first, end - first))
-    parts = _spread(client, request, study, _run, shares or list(pairwise(sorted(edges))))
+    shares = study.statistics_shares(members, share_count(client, count, count))
+    growing = growing_shares(members, study.ensemble_size, lambda: _workers(client))
+    parts = _spread(client, request, study, _run, shares or growing)
     return study.join(parts, time.perf_counter() - began)
 
 
+def shards_in(folder: Path, suffix: str) -> dict[Path, int]:
+    """The shards in a folder and the files that go with them, each with the count that it is one of."""
+    pattern = re.compile(rf"shard-\d+-of-(\d+){re.escape(suffix)}(\.checkpoint|\.part)?")
+    return {path: int(name[1]) for path in folder.glob("shard-*") if (name := pattern.fullmatch(path.name))}
+
+
 def write(client: "Client", request: Request, study: _native.Study, paths: list[Path]) -> list[Report]:
-    shares = [(study.shard(index, len(paths)), path) for index, path in enumerate(paths)]
+    shares = [((index, len(paths)), path) for index, path in enumerate(paths)]
     return _spread(client, request, study, _write, shares)
 
 
@@ -50,17 +77,31 @@ def _spread(
     request: Request,
     study: _native.Study,
     work: Callable[[Request, _native.Study, Any], T],
-    shares: Sequence[object],
+    shares: Iterable[object],
 ) -> list[T]:
     # As a task of its own, the request travels to each worker once, and outlives the loss of any.
     sent = client.submit(_deliver, request, pure=False)
-    workers = sorted(client.nthreads())
-    identity = (_native.VERSION, study.fingerprint)
-    futures = [
-        client.submit(_on_worker, sent, identity, workers, work, share, pure=False) for share in shares
-    ]
+    identity, waiting = (_native.VERSION, study.fingerprint), iter(shares)
+    futures: list[Future[T]] = []
+    ended: SimpleQueue[Future[T]] = SimpleQueue()
+    pending = 0
     try:
-        return list(client.gather(futures))
+        # Shares are handed out as they are needed, so that each knows the workers that there are by then.
+        while True:
+            workers = client.nthreads()
+            for share in islice(waiting, max(2 * sum(workers.values()) + 2 - pending, 0)):
+                task = client.submit(_on_worker, sent, identity, sorted(workers), work, share, pure=False)
+                futures.append(task)
+                task.add_done_callback(ended.put)
+                pending += 1
+            if not pending:
+                return list(client.gather(futures))
+            with suppress(Empty):
+                task = ended.get(timeout=1)
+                pending -= 1
+                if task.status != "finished":
+                    # This raises a failed share's error at once.
+                    task.result()
     finally:
         client.cancel([sent, *futures])
 
@@ -83,25 +124,28 @@ def _on_worker(
 
 
 def _with_own_adapter(request: Request, study: _native.Study, workers: list[str]) -> Request:
-    """Where a machine has several like GPUs, each of its workers takes the next."""
+    """Where a machine has several like GPUs, its workers divide them."""
     from distributed import get_worker
 
     backend, adapter = request.device
     if adapter is not None or backend not in ("auto", "gpu"):
         return request
-    number = own_adapter(get_worker().address, workers, _native.adapters())
+    numbers = own_adapters(get_worker().address, workers, _native.adapters())
     # A run of no members shows whether the study goes to a GPU at all.
-    if number is None or study.run(request.device, (0, 0)).provenance()["backend"] != "gpu":
+    if not numbers or study.run(request.device, (0, 0)).provenance()["backend"] != "gpu":
         return request
-    return replace(request, device=(backend, f"#{number}"))
+    return replace(request, device=(backend, ",".join(f"#{number}" for number in numbers)))
 
 
-def own_adapter(
+def own_adapters(
     address: str, workers: list[str], adapters: list[tuple[str, str, bool, list[str]]]
-) -> int | None:
+) -> list[int]:
     like = [number for number, adapter in enumerate(adapters) if adapter == adapters[0] and not adapter[2]]
     neighbours = sorted({other for other in [*workers, address] if _host(other) == _host(address)})
-    return like[neighbours.index(address) % len(like)] if len(like) > 1 else None
+    # A worker that is alone, or has one card to choose from, needs no telling.
+    if len(like) < 2 or len(neighbours) < 2:
+        return []
+    return like[neighbours.index(address) % len(like) :: len(neighbours)]
 
 
 def _host(address: str) -> str:
@@ -112,9 +156,9 @@ def _run(request: Request, study: _native.Study, members: Members) -> dict[str, 
     return study.run(request.device, members).part()
 
 
-def _write(request: Request, study: _native.Study, share: tuple[Members, Path]) -> Report:
-    members, path = share
+def _write(request: Request, study: _native.Study, share: tuple[tuple[int, int], Path]) -> Report:
+    shard, path = share
     path.parent.mkdir(parents=True, exist_ok=True)
-    unfinished = path.with_name(path.name + ".checkpoint").exists()
-    summary, notes, failures = study.write(request.device, members, path, unfinished)
+    begun = path.exists() or path.with_name(path.name + ".checkpoint").exists()
+    summary, notes, failures = study.write(request.device, shard, path, begun)
     return summary, [note for note in notes if "resum" not in note], failures

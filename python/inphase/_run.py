@@ -66,9 +66,8 @@ def write(
     """Runs a study to a `.csv` or `.npz` file, in memory that does not grow with the ensemble."""
     request = Request.of(study, (backend, adapter), set, precision=precision, method=method)
     built = request.build()
-    members = built.shard(*_checked(shard))
     with watching(progress) as watcher:
-        summary, notes, failures = built.write(request.device, members, Path(path), resume, watcher)
+        summary, notes, failures = built.write(request.device, _checked(shard), Path(path), resume, watcher)
     _warn(notes, failures, summary)
 
 
@@ -87,16 +86,24 @@ def write_shards(
 ) -> list[Path]:
     """Lets a cluster's workers write the shards of a study to a folder, and gives their paths in order.
 
-    By default there are four shards for each worker, or more if one would pass ten million members.
+    By default there are as many shards as the folder already has, and those that are finished are not
+    computed again. A new folder gets at least four for each worker, of at most ten million members.
+    At the end, shards that are left from another count are removed, so that each member is there once.
     """
     request = Request.of(study, (backend, adapter), set, precision=precision, method=method)
     built = request.build()
-    count = _cluster.share_count(client, built.members, 10_000_000) if shards is None else shards
+    earlier = _cluster.shards_in(Path(folder), suffix)
+    usual = max(earlier.values(), default=0) or _cluster.share_count(client, built.members, 10_000_000)
+    count = usual if shards is None else shards
     _checked((0, count))
     names = [f"shard-{index:0{len(str(count))}}-of-{count}{suffix}" for index in range(count)]
     paths = [Path(folder).absolute() / name for name in names]
     reports = _cluster.write(client, request, built, paths)
     notes = list(dict.fromkeys(note for _, notes, _ in reports for note in notes))
+    if stale := [path for path, own in earlier.items() if own != count]:
+        for path in stale:
+            path.unlink(missing_ok=True)
+        notes.append(f"the {count} new shards replace {len(stale)} files of another count in {folder}")
     first_failed = next((summary for summary, _, failures in reports if failures), "")
     _warn(notes, sum(failures for _, _, failures in reports), first_failed)
     return paths

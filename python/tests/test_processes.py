@@ -1,7 +1,9 @@
 """Each script runs in a process of its own, so that a hang is a time-out."""
 
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import inphase
 import pytest
@@ -84,3 +86,22 @@ assert result._repr_html_() and result.plot()._repr_png_() and inphase.load(f"{o
 assert not {"pandas", "xarray", "sympy", "scipy", "IPython", "distributed"} & set(sys.modules)
 """
     run(script, tmp_path)
+
+
+def test_a_lost_card_is_a_run_error_and_python_goes_on(study, tmp_path):
+    if sys.platform != "linux" or not any(
+        "llvmpipe" in adapter.name and "f64" in adapter.precisions for adapter in inphase.adapters()
+    ):
+        pytest.skip("the mock card runs on lavapipe")
+    subprocess.run([Path(__file__).parents[2] / "tests/mock_card/build", tmp_path], check=True)
+    script = f"""
+import inphase, numpy as np, pytest
+for _ in range(2):
+    with pytest.raises(inphase.RunError, match="the GPU failed"):
+        inphase.run({study!r}, "gpu")
+np.testing.assert_allclose(inphase.run({study!r}, "cpu")["x"], np.cos(10 * np.linspace(1, 2, 5)))
+"""
+    card = {"VK_ICD_FILENAMES": str(tmp_path / "card0.json"), "WGPU_BACKEND": "vulkan"}
+    variables = os.environ | card | {"MOCK_FAIL": "0:vkWaitSemaphores:3:-4"}
+    ran = subprocess.run([sys.executable, "-c", script], env=variables, capture_output=True, text=True)
+    assert (ran.returncode, ran.stderr) == (0, "")

@@ -160,18 +160,18 @@ impl Study {
     }
 
     /// Gives the summary's text, the notes and the number of failures.
-    #[pyo3(signature = (device, members, path, resume, progress = None))]
+    #[pyo3(signature = (device, shard, path, resume, progress = None))]
     fn write(
         &self,
         py: Python<'_>,
         device: Device,
-        members: (u64, u64),
+        shard: (u64, u64),
         path: PathBuf,
         resume: bool,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<(String, Vec<String>, u64)> {
         let summary = self.interruptible(py, device, progress, |runner| {
-            runner.members(members.0..members.1).resume(resume).write(path)
+            runner.shard(shard.0, shard.1).resume(resume).write(path)
         })?;
         Ok((summary.to_string(), summary.notes.clone(), summary.failures()))
     }
