@@ -10,6 +10,7 @@
 //! [`Part`] beside the file holds the one that is under way.
 
 use std::{
+    borrow::Cow,
     fs::{self, File, TryLockError},
     io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write},
     ops::Range,
@@ -350,7 +351,10 @@ impl Checkpoint {
                 .flat_map(|(at_end, by_row)| [at_end, by_row])
                 .map(|values| bytemuck::cast_slice(values));
             for words in [&counts[..], &table.row_ends].into_iter().chain(columns) {
-                let words: Vec<_> = words.iter().map(|word| word.to_le()).collect();
+                let words = match cfg!(target_endian = "little") {
+                    true => Cow::Borrowed(words),
+                    false => words.iter().map(|word| word.to_le()).collect(),
+                };
                 hasher.update(bytemuck::cast_slice(&words));
                 self.file.write_all(bytemuck::cast_slice(&words))?;
             }

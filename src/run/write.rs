@@ -44,7 +44,9 @@ impl Runner<'_> {
             // What `auto` would take now need not be what it took then.
             Some(Some((Backend::Gpu, adapter))) => self.earlier_adapter = Some(adapter),
             Some(Some((backend, _))) if !named_backend => self.backend = backend,
-            Some(None) if !must_see => {
+            Some(None)
+                if !must_see && (!self.splits_points() || parts::beside(&destination.path).exists()) =>
+            {
                 let finished = receipt::finished(&destination.path, &self.study, members.clone());
                 if let Some(summary) =
                     finished.filter(|then| [Backend::Auto, then.backend].contains(&self.backend))

@@ -94,7 +94,9 @@ fn prepare_from<'a>(
         if run.ended != Some(Status::BadInput) && contents.measurements.stops_at(start, &mut work) {
             run.ended = Some(Status::Stopped);
         }
-        batch.accumulators.push(contents.measurements.first_accumulators(start, &mut work));
+        if batch.accumulators.width() > 0 {
+            batch.accumulators.push(contents.measurements.first_accumulators(start, &mut work));
+        }
         if let Some(turns) = system.observers.phase_accumulator().filter(|_| run.ended.is_none()) {
             let [first, second] = [run.start, run.time_after_steps(1.0)]
                 .map(|t| contents.measurements.exact_phase(Point { t, ..start }, &mut work));

@@ -144,10 +144,11 @@ impl Processor for Gpu {
         Bounds {
             granule,
             saturation: if software { 2 * granule * threads } else { 1 << 16 },
+            // Larger batches would gain a card nothing, and each would cost the host fresh pages of memory.
             members: (limits.max_compute_workgroups_per_dimension as usize * WORKGROUP).min(if software {
                 1 << 16
             } else {
-                1 << 19
+                1 << 17
             }),
             reals: bytes as usize / self.real_bytes(),
             loop_passes: self.device.ends_loops.then_some(65_535),
