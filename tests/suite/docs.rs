@@ -56,6 +56,20 @@ fn the_manuals_commands_print_what_it_shows() {
     assert!(commands >= 10);
 }
 
+/// If this fails, `scripts/gallery NAME` mends it.
+#[test]
+fn the_gallery_shows_each_example_as_it_is() {
+    let text = |path: &str| squeezed(&fs::read_to_string(in_repository(path)).unwrap());
+    let gallery = text("docs/gallery.md");
+    let files = fs::read_dir(in_repository("examples")).unwrap().map(|entry| entry.unwrap().path());
+    for path in files.filter(|path| path.extension() == Some("toml".as_ref())) {
+        let example = fs::read_to_string(&path).unwrap();
+        let study = squeezed(example.split_once("\n\n").unwrap().1) + " ```";
+        assert!(gallery.contains(&study), "{}", path.display());
+        assert!(!path.ends_with("basins.toml") || text("README.md").contains(&study));
+    }
+}
+
 fn squeezed(text: &str) -> String {
     text.split_whitespace().collect::<Vec<_>>().join(" ")
 }
