@@ -70,7 +70,8 @@ class Stored:
             )
             if values.ndim == 1:
                 return np.repeat(values, rows)
-            return values[np.arange(values.shape[1]) < rows[:, np.newaxis]].astype(own.dtype)
+            kind = np.dtype(np.int64) if name in _COUNTS[self.names[0]] else own.dtype
+            return values[np.arange(values.shape[1]) < rows[:, np.newaxis]].astype(kind)
 
         return {name: column(name) for name in self.arrays if not self._is_history(name)}
 

@@ -140,14 +140,15 @@ def test_workers_that_arrive_after_the_start_do_the_run(study):
 @pytest.mark.parametrize("points", [1, 40])
 def test_workers_statistics_merge_to_the_bits_of_one_process(client, sweep, points, tmp_path):
     sweep["parameters"]["w"] = np.linspace(1, 2, points)
-    sweep["solve"] |= {"method": "mirkn", "stop_when": "x > 1.5"}
+    sweep["solve"] |= {"method": "mirkn", "stop_when": "x*t > 3"}
     sweep["output"]["statistics"] = ["mean", "std", "q05"]
     whole = inphase.run(sweep)
     found = inphase.run(sweep, client=client)
     assert_same_bits(found, whole)
     assert found.summary.splitlines()[1] == whole.summary.splitlines()[1]
     if points == 1:
-        paths = inphase.write_shards(sweep, tmp_path, client=client, shards=3)
+        with pytest.warns(inphase.StudyWarning, match="inphase merge"):
+            paths = inphase.write_shards(sweep, tmp_path, client=client, shards=3)
         assert_same_bits(inphase.merge(sweep, paths), whole)
 
 

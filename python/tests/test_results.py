@@ -68,10 +68,13 @@ CHANGES = {
     "statistics": {
         "x": {"normal": [1, 0.3]},
         "stop_when": "x < -1",
-        "ensemble": {"samples": 20, "members": {"x'": [0, 1]}},
-        "output": {"save": {"interval": 1}, "measure": {"top": "max(x)"}, "statistics": ["mean", "q25"]},
+        "ensemble.samples": 20,
+        "ensemble.members": {"x'": [0, 1]},
+        "output.save": {"interval": 1},
+        "output.measure.top": "max(x)",
+        "output.statistics": ["mean", "q25"],
     },
-    "carry": {"ensemble": {"members": {"w": [1, 2, 3, 2, 1]}, "carry": "w"}},
+    "carry": {"ensemble.members": {"w": [1, 2, 3, 2, 1]}, "ensemble.carry": "w"},
     "files": {
         "ensemble.file": "members.csv",
         "x'": [0, 1],

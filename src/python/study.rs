@@ -12,7 +12,7 @@ use super::{
 use crate::{
     Error, Runner, StudyBuilder, Summary,
     output::arrays::arrays,
-    results::pooling::Joiner,
+    results::pooling::{Joiner, PARTIAL},
     study::{columns::Content, statistics::share},
 };
 
@@ -199,6 +199,7 @@ impl Study {
         }
         let (joiner, summary) = whole.ok_or_else(|| Error::input("there are no parts to join"))?;
         let mut whole = crate::Results { table: joiner.finish()?, summary };
+        whole.summary.notes.retain(|note| note != PARTIAL || whole.table.cut.is_some());
         whole.summary.conclude();
         whole.summary.total = std::time::Duration::from_secs_f64(seconds);
         Ok(Results(whole))

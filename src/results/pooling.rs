@@ -20,6 +20,8 @@ use crate::{
     },
 };
 
+pub(crate) const PARTIAL: &str = "this part has only some of a point's samples, and its statistics are over those; `inphase merge` joins the files of such shards";
+
 /// Turns a run's batches into its results. Without statistics they are the same.
 pub(crate) struct Pooling {
     pub study: Study,

@@ -26,7 +26,10 @@ use crate::{
     backend::{self, Chosen, Workload},
     base::text::brief,
     kernel::Role,
-    results::{pooling::Pooling, statistics::quantile_bytes},
+    results::{
+        pooling::{PARTIAL, Pooling},
+        statistics::quantile_bytes,
+    },
     study::{Study, statistics::share},
 };
 
@@ -172,7 +175,7 @@ impl<'a> Runner<'a> {
         let mut summary =
             Summary::new(backend, engine.devices(), precision, [&study.contents.notes[..], &notes].concat());
         if [members.start, members.end].iter().any(|edge| edge % self.study.pooled() != 0) {
-            summary.notes.push("this part has only some of a point's samples, and its statistics are over those; `inphase merge` joins the files of such shards".into());
+            summary.notes.push(PARTIAL.into());
         }
         let job = Job {
             study,
