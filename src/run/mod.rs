@@ -198,10 +198,14 @@ impl<'a> Runner<'a> {
         Ok(first..if members.is_empty() { first } else { members.end.div_ceil(pooled) })
     }
 
-    /// Whether this is one of more shards than its statistics have points.
-    fn splits_points(&self) -> bool {
-        let points = self.study.members() / self.study.pooled();
-        self.study.statistics().is_some() && matches!(self.part, Part::Shard(_, count) if count > points)
+    /// Whether this may be one of several parts that share the samples of a point.
+    fn splits_points(&self) -> Result<bool> {
+        let (all, entries) = (self.study.members(), self.entries()?);
+        Ok(self.study.statistics().is_some()
+            && match self.part {
+                Part::Shard(_, count) => count > all / self.study.pooled(),
+                _ => entries.end - entries.start <= 1 && self.range()? != (0..all),
+            })
     }
 
     pub(crate) fn range(&self) -> Result<Range<u64>> {

@@ -45,7 +45,7 @@ impl Runner<'_> {
             Some(Some((Backend::Gpu, adapter))) => self.earlier_adapter = Some(adapter),
             Some(Some((backend, _))) if !named_backend => self.backend = backend,
             Some(None)
-                if !must_see && (!self.splits_points() || parts::beside(&destination.path).exists()) =>
+                if !must_see && (!self.splits_points()? || parts::beside(&destination.path).exists()) =>
             {
                 let finished = receipt::finished(&destination.path, &self.study, members.clone());
                 if let Some(summary) =
@@ -69,7 +69,7 @@ impl Runner<'_> {
             Checkpoint::open(&destination.path, &study, &mut job, self.resume, named_backend, show)?;
         let summary = job.run(&mut self.watcher, |batch| checkpoint.add(batch, show));
         let written = summary.and_then(|summary| {
-            if self.splits_points() && !destination.is_stream {
+            if self.splits_points()? && !destination.is_stream {
                 parts::write(&destination.path, &summary, &checkpoint.pooling)?;
             }
             destination.write(|file| format.write(&study, &summary, &checkpoint, file))?;

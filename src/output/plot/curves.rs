@@ -18,9 +18,11 @@ pub(super) fn broken_at_jumps(points: &[[f64; 2]], shares: impl Fn([f64; 2]) -> 
         // Where two branches alternate, a jump's neighbours are jumps back and forth.
         let is_calm = |side: &mut dyn Iterator<Item = &(f64, f64)>| {
             let mut sign = slope.signum();
-            for &(_, other) in side.take(4) {
+            for _ in 0..4 {
+                let Some(&(_, other)) = side.next() else { break };
                 if STEEPER * other.abs() < slope.abs() {
-                    return true;
+                    // One flat step alone may be the crest of a coarse wave.
+                    return !side.next().is_some_and(|next| 2.0 * next.1.abs() > slope.abs());
                 } else if other.signum() != -sign {
                     break;
                 }

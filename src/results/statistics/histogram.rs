@@ -99,9 +99,9 @@ mod tests {
             assert_eq!((few.dropped, &few.counts), (whole.dropped, &whole.counts));
             for rank in [1000, 10_000, 19_000] {
                 let [value, bound] = whole.ranks([sorted[0], sorted[20_000]]).quantile(rank as f64 / 2e4);
-                assert!(
-                    (value - sorted[rank]).abs() <= bound * 1.001 && bound < sorted[rank + 10] - sorted[rank]
-                );
+                assert!((value - sorted[rank]).abs() <= bound * 1.001, "{value} ± {bound}");
+                // The values about zero leave room for 512 bins an octave, each of at most 20 ranks.
+                assert!(bound < sorted[rank + 20] - sorted[rank], "{bound}");
             }
         }
     }
