@@ -79,11 +79,19 @@ fn headings(text: &str, separator: u8) -> Vec<String> {
     headings
 }
 
-fn could_be_unit(cell: &str) -> bool {
-    let is_word = !cell.contains(|c: char| c.is_ascii_digit())
-        && number::parse(cell).is_none()
-        && !number::is_missing(cell);
-    is_word || heading::is_unit(cell)
+/// Whether a row holds units, such as `1/s` or `m^2`, in the columns that are read. A dash stands for none.
+fn holds_units(line: &Line, separator: u8, is_read: impl Fn(usize) -> bool) -> bool {
+    let is_unit = |cell: &str| {
+        let symbols = cell.strip_prefix("1/").unwrap_or(cell);
+        heading::is_unit(cell)
+            || symbols.starts_with(|c: char| c.is_alphabetic() || "%°".contains(c))
+                && number::parse(cell).is_none()
+                && !number::is_missing(cell)
+    };
+    let text = line.text();
+    let cells = cells(&text, separator);
+    let read = || cells.iter().enumerate().filter(|&(column, _)| is_read(column)).map(|(_, cell)| &**cell);
+    read().any(is_unit) && read().all(|cell| is_unit(cell) || matches!(cell, "" | "-" | "–"))
 }
 
 /// Whether it starts with a number or with the mark of a missing one, as no title or header does.
@@ -252,13 +260,12 @@ fn by_name(file: &str, lines: &[Line], wanted: &Wanted, notes: &mut Vec<String>)
     }
     let mut first_row = first_row_after(place + 1);
     if let Some(line) = lines.get(first_row)
-        && cells(&line.text(), separator).iter().all(|cell| could_be_unit(cell))
+        && holds_units(line, separator, |column| {
+            headings.get(column).is_some_and(|heading| wanted.meaning(heading).is_some())
+        })
         && lines.get(first_row_after(first_row + 1)).is_some_and(|next| numeric_share(next) > 0.0)
     {
-        notes.push(format!(
-            "{file}: row {} has no numbers and was taken for units, which are not converted",
-            line.number
-        ));
+        notes.push(format!("{file}: row {} was taken for units, which are not converted", line.number));
         first_row = first_row_after(first_row + 1);
     }
     // numpy.savetxt writes the header as it is given, whatever it puts between the numbers.
