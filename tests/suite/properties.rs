@@ -69,6 +69,11 @@ const WORDS: &[&str] = &[
 const LATTICE: &str = "f(d, k) = if(k < N and d > 0, d^3, mod(d, 2))\nx[0] = sin(t)\nc = sum(w[j]*x[j]'' for j in 1..N)\n\
                        x[i]'' + c/9 = f(x[i-1]' - x[i], i) for i in 1..N";
 
+const METHODS: &str = "[methods.a]\nkind = 'rkn'\nc = [0, 'w/2']\na = [[], ['p']]\nb = ['p', 0]\nb_prime = [0.5, 0.5]\n\
+    let = { p = '(1 - cos(v))/v^2' }\n[methods.b]\nkind = 'multistep'\nderivative = 2\nalpha = [1, -2, 1]\nbeta = [0, 1, 0]\n\
+    [model]\nequations = \"x'' = -x\"\n[parameters]\nw = [1, 2]\n[initial]\nx = 1\n\"x'\" = 0\n\
+    [solve]\nmethod = ['a', 'b']\nfrequency = 1\nend = 1\nsteps = 4\ntolerance = { a = [0.1, 0.01] }\n";
+
 proptest! {
     #![proptest_config(config(12))]
 
@@ -131,6 +136,12 @@ proptest! {
     fn no_study_causes_a_panic(text in mangled(format!("{STUDY}stop_when = 'x < 0'\n[output]\nsave = {{ times = [0.5] }}\nmeasure.a = 'phase(x, w)'").into(), PIECES)) {
         let built = StudyBuilder::from_toml(&String::from_utf8_lossy(&text)).and_then(StudyBuilder::build);
         prop_assert!(built.map_or_else(|error| !error.to_string().is_empty(), |study: Study| study.members() > 0));
+    }
+
+    #[test]
+    fn no_methods_cause_a_panic(text in mangled(METHODS.into(), WORDS)) {
+        let built = StudyBuilder::from_toml(&String::from_utf8_lossy(&text)).and_then(StudyBuilder::build);
+        prop_assert!(built.map_or_else(|error| !error.to_string().is_empty(), |study| study.methods()[0].analysis().order < 99));
     }
 
     #[test]

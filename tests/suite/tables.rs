@@ -195,6 +195,9 @@ fn files_are_read_however_they_were_saved() {
         ("0,1,2\n1,2,3\n", "3 columns"),
         ("1\n2\n3\n", "`step`"),
         ("t,a\n0,abc\n1,2\n2,3\n", "`abc` is not a number"),
+        ("t,a\nabout 0,0\n1,2\n2,3\n", "`about 0` is not a number"),
+        ("t,a\n０,１\n1,2\n2,3\n", "row 2, column 1"),
+        ("t,a\n,0\n1,2\n2,3\n", "row 2, column 1"),
         ("t,a\n0,1\n1,nan\n2,3\n", "not a finite number in sample 2"),
         ("0,1\n2,2\n1,3\n", "sample 3 has 1 after 2"),
         ("t,a\n0,1\n", "at least two"),
@@ -203,6 +206,9 @@ fn files_are_read_however_they_were_saved() {
         std::fs::write(folder.path("f.csv"), text).unwrap();
         refused(from_file(&folder, ""), &[cause]);
     }
+    std::fs::write(folder.path("f.csv"), "O,1\n0,1\n1,3.5\n2,2\n").unwrap();
+    let results = from_file(&folder, "").unwrap().run().unwrap();
+    assert!(results.summary().notes.concat().contains("row 1 was taken for a title"));
 }
 
 #[test]

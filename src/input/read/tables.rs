@@ -108,7 +108,13 @@ fn check(table: Field<'_>, x: &[f64], y: &[f64]) -> Result<()> {
         format!("has a value that is not a finite number in sample {}", sample + 1)
     } else if let Some(before) = x.windows(2).position(|pair| pair[1] <= pair[0]) {
         let (earlier, later) = (brief(x[before]), brief(x[before + 1]));
-        format!("needs an `x` that rises, but sample {} has {later} after {earlier}", before + 2)
+        let message = format!(
+            "the table `{}` needs an `x` that rises, but sample {} has {later} after {earlier}",
+            table.key,
+            before + 2
+        );
+        let help = "sort the samples; in a file `x` is the first column, unless a heading is given, as in x = \"time\"";
+        return Err(table.key_error(message).help(help));
     } else {
         return Ok(());
     };

@@ -121,29 +121,43 @@ pub(super) fn find(file: &str, lines: &[Line], wanted: &Wanted, notes: &mut Vec<
             .all(|name| header.headings.iter().any(|heading| wanted.meaning(heading) == Some(name)))
     };
     if wanted.counts_by_place() && wanted.columns.is_none() && !named.as_ref().is_ok_and(has_all) {
-        return by_place(file, lines, wanted);
+        return by_place(file, lines, wanted, notes);
     }
     named
 }
 
 /// Gives the known names to the columns in their order, whatever they are headed with.
-fn by_place(file: &str, lines: &[Line], wanted: &Wanted) -> Result<Header> {
-    let mut first_row = lines
-        .iter()
-        .position(is_row_of_numbers)
+fn by_place(file: &str, lines: &[Line], wanted: &Wanted, notes: &mut Vec<String>) -> Result<Header> {
+    // `0,5` is one number or two.
+    let reading = |place: usize| {
+        let text = lines[place].text();
+        let reading = |separator: u8| {
+            let cells = cells(&text, separator);
+            cells.iter().all(|cell| number::parse(cell).is_some()).then_some((place, separator, cells.len()))
+        };
+        SEPARATORS.into_iter().filter_map(reading).collect::<Vec<_>>()
+    };
+    let readings = (0..lines.len()).filter(|&place| is_row_of_numbers(&lines[place])).flat_map(reading);
+    let (mut first_row, separator, width) = readings
+        .min_by_key(|&(.., width)| width < wanted.known.len())
         .ok_or_else(|| Error::input(format!("{file} has no rows of numbers")).help(picking_help(wanted)))?;
     let text = lines[first_row].text();
-    let reading = |separator: u8| {
-        let cells = cells(&text, separator);
-        cells.iter().all(|cell| number::parse(cell).is_some()).then_some((separator, cells.len()))
-    };
-    // `0,5` is one number or two.
-    let readings = SEPARATORS.into_iter().filter_map(reading);
-    let (separator, width) =
-        readings.min_by_key(|&(_, width)| width < wanted.known.len()).unwrap_or((b',', 1));
     let split =
         |line: &Line| -> Vec<String> { headings(line.text().trim_start_matches(['#', '%']), separator) };
     first_row -= rows_before(&lines[..first_row], separator, width);
+    // Just above the rows, a line with a figure in it is a faulty row if it follows a header.
+    let has_figure = |line: &Line| {
+        let cells = split(line);
+        let is_figure = |cell: &String| number::parse(cell).is_some() || cell.starts_with(char::is_numeric);
+        (!line.is_comment() && cells.len() == width).then(|| cells.iter().any(is_figure))
+    };
+    let doubtful = lines[..first_row].iter().rev().take_while(|line| has_figure(line) == Some(true)).count();
+    if lines[..first_row - doubtful].last().is_some_and(|line| has_figure(line) == Some(false)) {
+        first_row -= doubtful;
+    } else if doubtful > 0 {
+        let number = lines[first_row - 1].number;
+        notes.push(format!("{file}: row {number} was taken for a title or a header and is not used"));
+    }
     let heads = |mut cells: Vec<String>| {
         // R heads no index, and quotes it.
         if cells.len() + 1 == width && text.starts_with('"') && width > wanted.known.len() {

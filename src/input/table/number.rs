@@ -61,7 +61,7 @@ impl Marks {
             return Err(error.help(if grouped {
                 "write numbers without separators of thousands"
             } else {
-                "write a plain number, or nan for a member that should be left out"
+                "write a plain number; in a file of members, nan leaves one out"
             }));
         };
         let comma = cell.contains(',');
