@@ -10,7 +10,9 @@ use super::{
     cpu::{self, Cpu},
     dispatch::Dispatcher,
     fleet::{Fleet, Kind, Station},
-    gpu, probe,
+    gpu,
+    kind::Backend,
+    probe,
     reference::Reference,
 };
 use crate::{
@@ -19,24 +21,6 @@ use crate::{
     kernel::{Kernel, Role, Target},
     problem::Problem,
 };
-
-/// What computes the steps.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, serde::Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Backend {
-    /// The fastest that has the precision, by a fixed rule on the whole study and the devices.
-    #[default]
-    Auto,
-    /// WGSL shaders on a wgpu adapter; a software one if there is no other.
-    Gpu,
-    /// SIMD lanes on all cores. It needs no driver.
-    Cpu,
-    /// The plain f64 code that the others are checked against.
-    Reference,
-}
-
-named!(Backend, "back end", Auto = "auto", Gpu = "gpu", Cpu = "cpu", Reference = "reference");
 
 /// Below this many operations for each method, the CPU is done before a small shader has been compiled.
 const WORTH_A_SHADER: f64 = 4e9;
@@ -57,8 +41,8 @@ pub(crate) const GET_AN_ADAPTER: &str =
 pub(crate) struct Workload<'a> {
     pub backend: Backend,
     pub adapter: Option<&'a str>,
-    /// The adapter that began the run, which `auto` keeps if it is there.
-    pub earlier_adapter: Option<&'a str>,
+    /// The back end and the device that began the run, which `auto` keeps if they are there.
+    pub earlier: Option<(Backend, &'a str)>,
     pub precision: Precision,
     pub problems: &'a [Problem],
     /// For each problem.
@@ -89,8 +73,8 @@ pub(crate) fn choose(workload: &Workload<'_>) -> Result<Chosen> {
             Err(Error::input(format!("the reference computes in f64 only, not {precision}"))
                 .help("choose another back end or precision"))
         }
-        Backend::Reference => Ok(reference(Vec::new())),
-        Backend::Cpu => on_cpu(precision, Vec::new()),
+        Backend::Reference => Ok(chosen(backend, vec![reference_station(Kind::Host)], Vec::new())),
+        Backend::Cpu => Ok(chosen(backend, vec![cpu_station(precision, Kind::Host)?], Vec::new())),
         Backend::Gpu => {
             let (adapters, mut notes) = named_adapters(workload.adapter, precision)?;
             notes.extend(
@@ -104,20 +88,23 @@ pub(crate) fn choose(workload: &Workload<'_>) -> Result<Chosen> {
 
 /// What runs a pilot or a spot check, in f64: the CPU, unless the run itself needed the reference.
 pub(crate) fn host_engine(backend: Backend) -> Result<Arc<dyn Engine>> {
-    Ok(if backend == Backend::Reference {
-        reference(Vec::new())
-    } else {
-        on_cpu(Precision::F64, Vec::new())?
-    }
-    .engine)
+    Ok(match backend {
+        Backend::Reference => Arc::new(Fleet::new(vec![reference_station(Kind::Host)])),
+        _ => on_cpu(Precision::F64, Vec::new())?.engine,
+    })
 }
 
 fn automatic(workload: &Workload<'_>) -> Result<Chosen> {
     let precision = workload.precision;
-    let earlier =
-        workload.earlier_adapter.and_then(|name| gpu::adapters().find(|adapter| adapter.to_string() == name));
-    if let Some(adapter) = earlier {
-        return on_gpu(&adapter.with_twins(), precision, true, Vec::new());
+    match workload.earlier {
+        Some((Backend::Gpu, name))
+            if let Some(adapter) = gpu::adapters().find(|adapter| adapter.to_string() == name) =>
+        {
+            return on_gpu(&adapter.with_twins(), precision, true, Vec::new());
+        }
+        Some((Backend::Cpu, _)) => return on_cpu(precision, Vec::new()),
+        Some((backend @ Backend::Reference, _)) => return choose(&Workload { backend, ..*workload }),
+        _ => {}
     }
     let member_steps = workload.members as f64 * workload.steps / workload.problems.len() as f64;
     // A small run is settled without building its kernels twice.
@@ -125,17 +112,8 @@ fn automatic(workload: &Workload<'_>) -> Result<Chosen> {
         return on_cpu(precision, Vec::new());
     }
     let build = |problem| Kernel::build(problem, Target::branching(precision), Role::main(problem));
-    let costs = match workload
-        .problems
-        .iter()
-        .map(|problem| Ok(build(problem)?.program.cost_per_step()))
-        .collect::<Result<Vec<_>>>()
-    {
-        Err(error) if precision == Precision::F64 => {
-            return Ok(reference(vec![format!("{}, so the reference runs it", error.message())]));
-        }
-        costs => costs?,
-    };
+    let costs = workload.problems.iter().map(|problem| Ok(build(problem)?.program.cost_per_step()));
+    let Ok(costs) = costs.collect::<Result<Vec<_>>>() else { return on_cpu(precision, Vec::new()) };
     let (largest, mean) =
         (costs.iter().copied().max().unwrap_or(0), costs.iter().sum::<usize>() as f64 / costs.len() as f64);
     if member_steps * mean < WORTH_A_SHADER * (1.0 + largest as f64 / SMALL_SHADER)
@@ -262,9 +240,15 @@ fn chosen(backend: Backend, stations: Vec<Station>, notes: Vec<String>) -> Chose
     Chosen { engine: Arc::new(Fleet::new(stations)), backend, notes }
 }
 
-fn reference(notes: Vec<String>) -> Chosen {
-    let station = Station::new("CPU (plain f64)".into(), Kind::Host, || Ok(Arc::new(Reference)));
-    chosen(Backend::Reference, vec![station], notes)
+fn reference_station(kind: Kind) -> Station {
+    Station::new("CPU (plain f64)".into(), kind, || Ok(Arc::new(Reference)))
+}
+
+/// The `cpu` back end, and behind it the reference for kernels that pass its limit.
+fn hosts(precision: Precision, kind: Kind) -> Result<Vec<Station>> {
+    let last_resort =
+        (precision == Precision::F64).then(|| reference_station(Kind::Spare(Backend::Reference)));
+    Ok([cpu_station(precision, kind)?].into_iter().chain(last_resort).collect())
 }
 
 fn cpu_station(precision: Precision, kind: Kind) -> Result<Station> {
@@ -284,7 +268,7 @@ fn cpu_station(precision: Precision, kind: Kind) -> Result<Station> {
 }
 
 fn on_cpu(precision: Precision, notes: Vec<String>) -> Result<Chosen> {
-    Ok(chosen(Backend::Cpu, vec![cpu_station(precision, Kind::Host)?], notes))
+    Ok(chosen(Backend::Cpu, hosts(precision, Kind::Host)?, notes))
 }
 
 fn on_gpu(
@@ -297,6 +281,6 @@ fn on_gpu(
         let kind = if adapter.is_software() { Kind::Host } else { Kind::Card };
         Station::new(adapter.to_string(), kind, move || gpu::engine(adapter, precision))
     };
-    let spare = may_fall_back.then(|| cpu_station(precision, Kind::Spare)).transpose()?;
+    let spare = if may_fall_back { hosts(precision, Kind::Spare(Backend::Cpu))? } else { Vec::new() };
     Ok(chosen(Backend::Gpu, adapters.iter().map(station).chain(spare).collect(), notes))
 }

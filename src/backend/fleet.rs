@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::{Engine, Monitor, Sizing};
+use super::{Engine, Monitor, Sizing, kind::Backend};
 use crate::{
     Result,
     base::threads::{locked, with_pool},
@@ -17,8 +17,8 @@ pub(super) enum Kind {
     Card,
     /// A software adapter, the `cpu` back end or the reference, where one batch takes all cores.
     Host,
-    /// The CPU, for when all others have failed.
-    Spare,
+    /// A back end on the CPU, for when all stations before it have failed.
+    Spare(Backend),
 }
 
 pub(super) struct Station {
@@ -70,8 +70,8 @@ impl Fleet {
     fn working(&self, standings: &[Standing]) -> Vec<usize> {
         let sound = (0..self.stations.len()).filter(|&station| !standings[station].has_failed);
         let (spare, regular): (Vec<_>, _) =
-            sound.partition(|&station| self.stations[station].kind == Kind::Spare);
-        if regular.is_empty() { spare } else { regular }
+            sound.partition(|&station| matches!(self.stations[station].kind, Kind::Spare(_)));
+        if regular.is_empty() { spare[..1].to_vec() } else { regular }
     }
 
     fn count(&self, kind: Kind) -> usize {
@@ -89,8 +89,10 @@ impl Fleet {
         (BATCHES_A_CARD * self.cards()).max(1)
     }
 
-    pub(crate) fn has_fallen_back(&self) -> bool {
-        self.count(Kind::Spare) > 0
+    /// The back end that has taken over from the chosen one, if any has.
+    pub(crate) fn fallback(&self) -> Option<Backend> {
+        let first = self.working(&locked(&self.standings))[0];
+        if let Kind::Spare(backend) = self.stations[first].kind { Some(backend) } else { None }
     }
 
     pub(crate) fn cards_used(&self) -> usize {
@@ -153,7 +155,8 @@ impl Fleet {
             }
             if !std::mem::replace(&mut standings[chosen].has_failed, true) {
                 let heir = match self.stations[self.working(&standings)[0]].kind {
-                    Kind::Spare => "this runs on the CPU",
+                    Kind::Spare(Backend::Reference) => "the reference runs this",
+                    Kind::Spare(_) => "this runs on the CPU",
                     _ => "the other cards take over",
                 };
                 locked(&self.notes).push(format!(

@@ -5,17 +5,13 @@ mod cpu;
 mod dispatch;
 mod fleet;
 mod gpu;
+mod kind;
 mod monitor;
 mod probe;
 mod processor;
 pub(crate) mod reference;
 mod snapshots;
 
-pub use self::{
-    choice::Backend,
-    gpu::{Adapter, Shader},
-    monitor::Timings,
-};
 #[cfg(feature = "cli")]
 pub(crate) use self::{choice::GET_AN_ADAPTER, cpu::description as cpu_description};
 pub(crate) use self::{
@@ -24,6 +20,11 @@ pub(crate) use self::{
     gpu::{adapters, allotment_notes, shader, test_functions},
     monitor::Monitor,
     snapshots::Snapshots,
+};
+pub use self::{
+    gpu::{Adapter, Shader},
+    kind::Backend,
+    monitor::Timings,
 };
 use crate::{
     Result,

@@ -44,8 +44,12 @@ struct Run {
     deadline: Option<Instant>,
     progress: AtomicU64,
     timings: Mutex<Timings>,
-    compiling_since: Mutex<Option<Instant>>,
+    /// When the compilation that is under way will count as long.
+    long_from: Mutex<Option<Instant>>,
 }
+
+/// A compilation that a user should be told of.
+const LONG: Duration = Duration::from_secs(10);
 
 impl Monitor {
     /// One that cancels itself after this time.
@@ -120,15 +124,22 @@ impl Monitor {
 
     /// Does `work` as a compilation.
     pub(crate) fn compile<T>(&self, work: impl FnOnce() -> T) -> T {
-        *locked(&self.run.compiling_since) = Some(Instant::now());
+        *locked(&self.run.long_from) = Some(Instant::now() + LONG);
         let result = self.time(|timings| &mut timings.compile, work);
-        *locked(&self.run.compiling_since) = None;
+        *locked(&self.run.long_from) = None;
         result
     }
 
-    /// How long the compilation that is under way has taken.
-    pub(crate) fn compiling_for(&self) -> Duration {
-        locked(&self.run.compiling_since).map_or(Duration::ZERO, |since| since.elapsed())
+    /// Takes note of how long the compilation that is under way is likely to take.
+    pub(super) fn expect_compilation_of(&self, time: Duration) {
+        if time >= LONG {
+            *locked(&self.run.long_from) = Some(Instant::now());
+        }
+    }
+
+    /// Whether a compilation is under way that has taken long, or is expected to.
+    pub(crate) fn compiles_long(&self) -> bool {
+        locked(&self.run.long_from).is_some_and(|from| Instant::now() >= from)
     }
 
     /// Does `work`, and adds its time to one `part` of the timings.

@@ -65,6 +65,11 @@ pub(super) trait Processor: Send + Sync {
 
     fn bounds(&self) -> Bounds;
 
+    /// A guess at how long [`compile`](Self::compile) will take, where that can be long.
+    fn compile_time(&self, _: &Kernel) -> Duration {
+        Duration::ZERO
+    }
+
     fn compile(&self, kernel: &Kernel) -> Result<Self::Code>;
 
     /// Memory full of zeros.

@@ -76,6 +76,13 @@ impl Error {
         error
     }
 
+    /// A kernel that one back end refuses for its size, and that another may take.
+    pub(crate) fn too_large(message: impl Into<String>) -> Self {
+        let mut error = Self::input(message);
+        error.0.is_device_fault = true;
+        error
+    }
+
     pub(crate) fn is_device_fault(&self) -> bool {
         self.0.is_device_fault
     }

@@ -34,9 +34,8 @@ pub(crate) fn build(body: impl FnOnce()) -> Result<Program> {
     let builder = BUILDER.take();
     if builder.overflowed {
         let message = format!("the kernel passes the limit of {} operations", limits::KERNEL_OPERATIONS);
-        return Err(
-            Error::input(message).help("use the `reference` back end, or a method with fewer coupled stages")
-        );
+        return Err(Error::too_large(message)
+            .help("use the `reference` back end, or a method with fewer coupled stages"));
     }
     Ok(schedule(builder.nodes, &builder.loops, builder.labels))
 }

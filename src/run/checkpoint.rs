@@ -205,8 +205,8 @@ impl Checkpoint {
             return Ok(());
         }
         identity.device = devices;
-        if self.fleet.has_fallen_back() {
-            identity.backend = Backend::Cpu.to_string();
+        if let Some(backend) = self.fleet.fallback() {
+            identity.backend = backend.to_string();
         }
         let mut line = serde_json::to_vec(identity)?;
         if line.len() < *length {

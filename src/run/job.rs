@@ -3,7 +3,7 @@
 use std::{
     ops::Range,
     sync::{Arc, Mutex},
-    time::{Duration, Instant},
+    time::Instant,
 };
 
 use super::{
@@ -36,10 +36,8 @@ const BATCH_VALUES: f64 = 4e6;
 const MEMORY_SHARE: f64 = 0.3;
 /// Member-steps that are over before threads would have paid off, or progress been seen.
 const INSTANT: f64 = 2e5;
-const SLOW_COMPILE: (Duration, &str) = (
-    Duration::from_secs(15),
-    "the driver is slow to compile this shader, and a large one can take minutes; the `cpu` back end starts at once",
-);
+const SLOW_COMPILE: &str =
+    "this shader is slow to compile, and a large one can take minutes; the `cpu` back end starts at once";
 const UNLIKE: &str = "more than one kind of device had a part in the results, so their last digits may differ from those of a run on one";
 
 /// The first member of a method and step rule, and its briefing.
@@ -186,9 +184,7 @@ impl Job {
     fn account(&self, summary: &mut Summary) {
         self.engine.take_notes().iter().for_each(|note| summary.note_once(note));
         (summary.device, summary.cards) = (self.engine.devices(), self.engine.cards_used());
-        if self.engine.has_fallen_back() {
-            summary.backend = Backend::Cpu;
-        }
+        summary.backend = self.engine.fallback().unwrap_or(summary.backend);
     }
 
     /// Runs the members that are left. `sink` and `progress` are called on this thread, while
@@ -221,7 +217,7 @@ impl Job {
 
         report(&summary)?;
         let instant = left == 0
-            || summary.precision != Precision::Df32
+            || summary.backend != Backend::Gpu
                 && !self.study.contents.plan.is_controlled()
                 && self.study.steps_a_member()? * left as f64 <= INSTANT;
         let compute = |prepared: Result<Prepared>| self.compute(prepared?, &briefing, monitor);
@@ -232,7 +228,9 @@ impl Job {
                 self.account(&mut summary);
                 match computed {
                     Some(computed) => deliver(computed?, &mut summary)?,
-                    None if monitor.compiling_for() > SLOW_COMPILE.0 => summary.note_once(SLOW_COMPILE.1),
+                    None if summary.backend == Backend::Gpu && monitor.compiles_long() => {
+                        summary.note_once(SLOW_COMPILE)
+                    }
                     None => {}
                 }
                 report(&summary)

@@ -60,7 +60,7 @@ pub struct Runner<'a> {
     backend: Backend,
     adapter: Option<String>,
     /// The adapter of the run that is resumed.
-    earlier_adapter: Option<String>,
+    earlier: Option<(Backend, String)>,
     part: Part,
     pub(crate) resume: bool,
     pub(crate) watcher: Watcher<'a>,
@@ -90,7 +90,7 @@ impl Study {
             study: self.clone(),
             backend: Backend::Auto,
             adapter: None,
-            earlier_adapter: None,
+            earlier: None,
             part: Part::Shard(0, 1),
             resume: false,
             watcher: Box::new(|_| Ok(())),
@@ -166,7 +166,7 @@ impl<'a> Runner<'a> {
         let Chosen { engine, backend, notes } = backend::choose(&Workload {
             backend: self.backend,
             adapter: self.adapter.as_deref(),
-            earlier_adapter: self.earlier_adapter.as_deref(),
+            earlier: self.earlier.as_ref().map(|(backend, device)| (*backend, device.as_str())),
             precision,
             problems: &problems,
             members: study.ensemble().len() / study.ensemble().chain_length(),

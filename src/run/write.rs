@@ -42,8 +42,7 @@ impl Runner<'_> {
             (self.range()?, self.backend != Backend::Auto || self.adapter.is_some());
         match self.resume.then(|| checkpoint::device_of(&destination.path)) {
             // What `auto` would take now need not be what it took then.
-            Some(Some((Backend::Gpu, adapter))) => self.earlier_adapter = Some(adapter),
-            Some(Some((backend, _))) if !named_backend => self.backend = backend,
+            Some(earlier @ Some(_)) => self.earlier = earlier,
             Some(None)
                 if !must_see && (!self.splits_points()? || parts::beside(&destination.path).exists()) =>
             {

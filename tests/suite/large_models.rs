@@ -2,9 +2,9 @@
 
 use std::f64::consts::PI;
 
-use inphase::{Precision, Status, Study, StudyBuilder};
+use inphase::{Backend, Precision, Status, Study, StudyBuilder};
 
-use crate::support::{Device, close, distance, first};
+use crate::support::{Device, close, distance, first, refused};
 
 /// Each device, with the states that it is tried on.
 fn devices() -> Vec<(Device, u32)> {
@@ -31,6 +31,16 @@ fn a_ring_keeps_its_normal_mode() {
             assert!((0.5 * error..error).contains(&found), "{device:?} {method}: {found:e}");
         }
     }
+}
+
+#[test]
+fn auto_leaves_a_kernel_past_the_limit_to_the_reference() {
+    let study = normal_mode(4096).method("tirk-gauss6").steps(1).build().unwrap();
+    let results = study.run().unwrap();
+    assert_eq!(results.summary().backend, Backend::Reference);
+    assert!(results.summary().notes.concat().contains("passes the limit"));
+    close!(first(&results, "max_error"), 0.0, 1e-10);
+    refused(Device::Cpu.runner(&study).run(), &["passes the limit"]);
 }
 
 #[test]

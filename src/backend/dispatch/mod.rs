@@ -90,6 +90,7 @@ impl<P: Processor> Dispatcher<P> {
         }
         let compile = || {
             let kernel = Kernel::build(problem, self.processor.target(), role)?;
+            monitor.expect_compilation_of(self.processor.compile_time(&kernel));
             let (once, each) = kernel.program.worst_passes();
             // Loading and storing the state may take loops too, of fewer passes than it has slots.
             let once = once + kernel.real_slots as u64;
