@@ -6,37 +6,68 @@ const PAIRED = true;
 const LONG_SERIES = true;
 
 // The error of an infinite result is NaN. It is dropped, so that 1/(1 + exp(x)) can be 0.
-fn joined(high: f32, low: f32) -> Number {
-    return fast_two_sum(high, select(0.0, low, (bitcast<u32>(high) & 0x7f800000u) != 0x7f800000u));
+fn joined(a: Number) -> Number {
+    return fast_two_sum(a.x, select(0.0, a.y, (bitcast<u32>(a.x) & 0x7f800000u) != 0x7f800000u));
+}
+
+// A loose result has a low part that may pass half a unit of its high one. Only a sum can take it.
+fn loose_add(a: Number, b: Number) -> Number {
+    let sum = two_sum(a.x, b.x);
+    return Number(sum.x, sum.y + (a.y + b.y));
+}
+
+fn loose_sub(a: Number, b: Number) -> Number {
+    return loose_add(a, Number(-b.x, -b.y));
+}
+
+fn loose_mul(a: Number, b: Number) -> Number {
+    let product = two_product(a.x, b.x);
+    return Number(product.x, product.y + (a.x * b.y + a.y * b.x));
 }
 
 fn add(a: Number, b: Number) -> Number {
-    let sum = two_sum(a.x, b.x);
-    return joined(sum.x, sum.y + (a.y + b.y));
+    return joined(loose_add(a, b));
 }
 
 fn sub(a: Number, b: Number) -> Number {
-    return add(a, -b);
+    return joined(loose_sub(a, b));
 }
 
 fn mul(a: Number, b: Number) -> Number {
-    let product = two_product(a.x, b.x);
-    return joined(product.x, product.y + (a.x * b.y + a.y * b.x));
+    return joined(loose_mul(a, b));
+}
+
+fn mul_add(a: Number, b: Number, c: Number) -> Number {
+    return add(loose_mul(a, b), c);
+}
+
+// The last terms of a series are so small that f32 will do.
+fn tail_mul_add(a: Number, b: Number, c: Number) -> Number {
+    return widen(a.x * b.x + c.x);
+}
+
+// a − b q.
+fn remainder(a: Number, b: Number, q: f32) -> Number {
+    let product = two_product(b.x, q);
+    return loose_sub(a, Number(product.x, product.y + b.y * q));
 }
 
 // A device's division may be 2.5 units off, so the first guess is corrected twice.
 fn div(a: Number, b: Number) -> Number {
     let first = a.x / b.x;
-    let left = sub(a, mul(b, widen(first)));
+    let loose = remainder(a, b, first);
+    let left = fast_two_sum(loose.x, loose.y);
     let second = left.x / b.x;
-    let last = sub(left, mul(b, widen(second)));
-    return select(widen(first), add(fast_two_sum(first, second), widen(last.x / b.x)), is_finite(last));
+    let parts = remainder(left, b, second);
+    let last = parts.x + parts.y;
+    let sum = fast_two_sum(first, second);
+    return select(widen(first), joined(Number(sum.x, sum.y + last / b.x)), is_finite(widen(last)));
 }
 
 fn root(a: Number) -> Number {
     let first = sqrt(a.x);
-    let left = sub(a, two_product(first, first));
-    return select(joined(first, 0.5 * left.x / first), a, abs(a.x) <= 0.0);
+    let left = loose_sub(a, two_product(first, first));
+    return select(joined(Number(first, 0.5 * (left.x + left.y) / first)), a, abs(a.x) <= 0.0);
 }
 
 fn magnitude(a: Number) -> Number {

@@ -24,10 +24,6 @@ fn infinity() -> Number {
     return widen(bitcast<f32>(0x7f800000u | slice.zero));
 }
 
-fn mul_add(a: Number, b: Number, c: Number) -> Number {
-    return add(mul(a, b), c);
-}
-
 fn with_sign_of(size: Number, x: Number) -> Number {
     return select(size, -size, less(x, number(0)));
 }
@@ -52,9 +48,9 @@ fn sine_series(r: Number) -> Number {
     var p = number(0);
     if LONG_SERIES {
         p = number(1/355687428096000);
-        p = mul_add(p, z, number(-1/1307674368000));
-        p = mul_add(p, z, number(1/6227020800));
-        p = mul_add(p, z, number(-1/39916800));
+        p = tail_mul_add(p, z, number(-1/1307674368000));
+        p = tail_mul_add(p, z, number(1/6227020800));
+        p = tail_mul_add(p, z, number(-1/39916800));
     }
     p = mul_add(p, z, number(1/362880));
     p = mul_add(p, z, number(-1/5040));
@@ -68,8 +64,8 @@ fn cosine_series(r: Number) -> Number {
     var p = number(0);
     if LONG_SERIES {
         p = number(1/20922789888000);
-        p = mul_add(p, z, number(-1/87178291200));
-        p = mul_add(p, z, number(1/479001600));
+        p = tail_mul_add(p, z, number(-1/87178291200));
+        p = tail_mul_add(p, z, number(1/479001600));
     }
     p = mul_add(p, z, number(-1/3628800));
     p = mul_add(p, z, number(1/40320));
@@ -111,13 +107,13 @@ fn real_atan2(y: Number, x: Number) -> Number {
     var p = number(0);
     if LONG_SERIES {
         p = number(-1/27);
-        p = mul_add(p, z, number(1/25));
-        p = mul_add(p, z, number(-1/23));
-        p = mul_add(p, z, number(1/21));
-        p = mul_add(p, z, number(-1/19));
-        p = mul_add(p, z, number(1/17));
-        p = mul_add(p, z, number(-1/15));
-        p = mul_add(p, z, number(1/13));
+        p = tail_mul_add(p, z, number(1/25));
+        p = tail_mul_add(p, z, number(-1/23));
+        p = tail_mul_add(p, z, number(1/21));
+        p = tail_mul_add(p, z, number(-1/19));
+        p = tail_mul_add(p, z, number(1/17));
+        p = tail_mul_add(p, z, number(-1/15));
+        p = tail_mul_add(p, z, number(1/13));
     }
     p = mul_add(p, z, number(-1/11));
     p = mul_add(p, z, number(1/9));
@@ -159,11 +155,11 @@ fn exp_parts(x: Number) -> Scaled {
     var p = number(0);
     if LONG_SERIES {
         p = number(1/6227020800);
-        p = mul_add(p, r, number(1/479001600));
-        p = mul_add(p, r, number(1/39916800));
-        p = mul_add(p, r, number(1/3628800));
-        p = mul_add(p, r, number(1/362880));
-        p = mul_add(p, r, number(1/40320));
+        p = tail_mul_add(p, r, number(1/479001600));
+        p = tail_mul_add(p, r, number(1/39916800));
+        p = tail_mul_add(p, r, number(1/3628800));
+        p = tail_mul_add(p, r, number(1/362880));
+        p = tail_mul_add(p, r, number(1/40320));
     }
     p = mul_add(p, r, number(1/5040));
     p = mul_add(p, r, number(1/720));
@@ -213,11 +209,11 @@ fn log_parts(x: Number) -> Scaled {
     var p = number(0);
     if LONG_SERIES {
         p = number(2/21);
-        p = mul_add(p, z, number(2/19));
-        p = mul_add(p, z, number(2/17));
-        p = mul_add(p, z, number(2/15));
-        p = mul_add(p, z, number(2/13));
-        p = mul_add(p, z, number(2/11));
+        p = tail_mul_add(p, z, number(2/19));
+        p = tail_mul_add(p, z, number(2/17));
+        p = tail_mul_add(p, z, number(2/15));
+        p = tail_mul_add(p, z, number(2/13));
+        p = tail_mul_add(p, z, number(2/11));
     }
     p = mul_add(p, z, number(2/9));
     p = mul_add(p, z, number(2/7));

@@ -35,10 +35,10 @@ fn nearer_one(a: Scaled, factor: Number, inverse: Number, power: i32) -> Scaled 
 
 // The e for which 2^(e-1) <= a < 2^e, but for a rounding. It is read off the bits of an f32.
 fn exponent(a: Number) -> i32 {
-    var parts = nearer_one(Scaled(a, 0), number(2^512), number(2^-512), 512);
-    parts = nearer_one(parts, number(2^256), number(2^-256), 256);
-    parts = nearer_one(parts, number(2^128), number(2^-128), 128);
-    parts = nearer_one(parts, number(2^64), number(2^-64), 64);
+    var far = nearer_one(Scaled(a, 0), number(2^512), number(2^-512), 512);
+    far = nearer_one(far, number(2^256), number(2^-256), 256);
+    far = nearer_one(far, number(2^128), number(2^-128), 128);
+    let parts = nearer_one(far, number(2^64), number(2^-64), 64);
     return parts.power + i32(bitcast<u32>(f32(parts.rest)) >> 23u) - 126;
 }
 

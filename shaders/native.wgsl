@@ -14,6 +14,14 @@ fn mul(a: Number, b: Number) -> Number {
     return a * b;
 }
 
+fn mul_add(a: Number, b: Number, c: Number) -> Number {
+    return a * b + c;
+}
+
+fn tail_mul_add(a: Number, b: Number, c: Number) -> Number {
+    return mul_add(a, b, c);
+}
+
 fn div(a: Number, b: Number) -> Number {
     return a / b;
 }

@@ -1,7 +1,7 @@
 //! The kernels on a real GPU's compiler. Mesa's AMD driver offers a null device, which compiles
 //! and cannot run. `cargo test amd -- --nocapture` prints its counts.
 
-use std::{collections::BTreeMap, ffi::CStr, io::Write, process::Command};
+use std::{collections::BTreeMap, ffi::CStr, io::Write, process::Command, time::Instant};
 
 use ash::{khr::pipeline_executable_properties as properties, vk};
 use inphase::Precision;
@@ -9,6 +9,8 @@ use inphase::Precision;
 use crate::{methods::chain, support::FAMILIES};
 
 const FAMILY: &str = "RADV_FORCE_FAMILY";
+const WITH_EQUAL_STEPS: [&str; 3] = ["rk4", "blanes-moan6", "quinlan-tremaine8"];
+const UNDER_CONTROL: [&str; 6] = ["tsit5", "dop853", "rkn6", "rkn12", "taylor(13)", "tirk-radau3"];
 
 struct Compiler {
     device: ash::Device,
@@ -116,6 +118,7 @@ fn every_family_compiles_and_small_models_stay_in_registers() {
         let output = again
             .args(["amd::", "--nocapture"])
             .env(FAMILY, "navi21")
+            .env("MESA_SHADER_CACHE_DISABLE", "true")
             .stderr(std::process::Stdio::inherit())
             .output()
             .unwrap();
@@ -137,25 +140,36 @@ fn every_family_compiles_and_small_models_stay_in_registers() {
         )
         .unwrap();
     };
+    let equal = FAMILIES.into_iter().chain(WITH_EQUAL_STEPS).map(|method| (method, false));
+    let methods: Vec<_> = equal.chain(UNDER_CONTROL.map(|method| (method, true))).collect();
     for (precision, small) in [(Precision::F32, 3), (Precision::F64, 2), (Precision::Df32, 1)] {
-        for (method, oscillators) in
-            FAMILIES.into_iter().flat_map(|method| [1, 2, 3, 6].map(|oscillators| (method, oscillators)))
+        for ((method, is_controlled), oscillators) in
+            methods.iter().flat_map(|&method| [1, 2, 3, 6].map(|oscillators| (method, oscillators)))
         {
             if precision == Precision::Df32 && oscillators > small {
                 continue;
             }
-            let shader =
-                chain(oscillators).method(method).precision(precision).build().unwrap().shader().unwrap();
-            let found = compiler.statistics(&shader.spirv().unwrap());
+            let small = match method {
+                "tirk-radau3" if precision == Precision::Df32 => 0,
+                _ if is_controlled => 1,
+                _ => small,
+            };
+            let study = chain(oscillators).method(method);
+            let study = if is_controlled { study.tolerance(1e-5) } else { study };
+            let spirv = study.precision(precision).build().unwrap().shader().unwrap().spirv().unwrap();
+            let began = Instant::now();
+            let (found, time) = (compiler.statistics(&spirv), began.elapsed());
             let [registers, instructions, scratch] =
                 ["VGPRs", "Instructions", "Scratch size"].map(|name| found[name]);
-            let spills = found["Spilled VGPRs"] + found["Spilled SGPRs"];
+            let [vectors, scalars] = ["Spilled VGPRs", "Spilled SGPRs"].map(|name| found[name]);
             let row = format!(
-                "{precision:4} {method:7} {:2} states: {registers:3} VGPRs, {instructions:5} instructions, {spills} spills, {scratch} scratch",
+                "{precision:4} {method:17} {:2} states: {registers:3} VGPRs, {instructions:5} instructions, {vectors} + {scalars} spills, {scratch} scratch, {time:.0?}",
                 2 * oscillators
             );
             println!("{row}");
-            assert!(instructions > 0 && (oscillators > small || spills + scratch == 0), "{row}");
+            // Step control has more constants than scalar registers. Those spill into vector ones, not to memory.
+            let spills = vectors + scratch + if is_controlled { 0 } else { scalars };
+            assert!(instructions > 0 && (oscillators > small || spills == 0), "{row}");
         }
     }
 }

@@ -14,11 +14,13 @@ use super::{
     device::Device,
     library,
     shader::Shader,
-    wgsl::{Dialect, WORKGROUP},
+    turn::InTurn,
+    wgsl::{self, Dialect, WORKGROUP},
 };
 use crate::{
     Precision, Result,
     backend::processor::{Area, Bounds, Fill, Processor, Shape},
+    base::limits,
     base::threads::locked,
     kernel::{Kernel, Target, layout::count},
 };
@@ -26,6 +28,8 @@ use crate::{
 /// Small kernels are bound by latency on a software adapter, so a thread takes several members: as
 /// many as keep its code within this many operations, which compile in about half a second.
 const THREAD_CODE: usize = 4000;
+/// Operations, on Mesa's software driver. In a larger shader the time grows as their square.
+const COMPILED_IN_A_SECOND: f64 = 14_000.0;
 /// Loading and storing a slot takes as long to compile as this many operations.
 const SLOT_CODE: usize = 20;
 /// Operations that a pass of the step loop is filled up to on Mesa's software driver.
@@ -52,14 +56,14 @@ pub(super) struct Gpu {
 }
 
 pub(super) struct Pipeline {
-    inner: wgpu::ComputePipeline,
+    inner: InTurn<wgpu::ComputePipeline>,
     lanes: usize,
-    shared: Option<wgpu::BindGroup>,
+    shared: InTurn<Option<wgpu::BindGroup>>,
 }
 
 pub(super) struct Memory {
-    buffers: Buffers,
-    staging: RefCell<Staging>,
+    buffers: InTurn<Buffers>,
+    staging: RefCell<InTurn<Staging>>,
     /// The [`CENSUS`] after the last dispatch, until it is read.
     census: RefCell<Option<Vec<u32>>>,
 }
@@ -90,7 +94,7 @@ impl Gpu {
     fn share(&self, numbers: &[f64]) -> Result<wgpu::BindGroup> {
         let (device, usage) = (&self.device, BufferUsages::STORAGE | BufferUsages::COPY_DST);
         let buffer = device.checked(|| Ok(device.buffer(numbers.len() * self.real_bytes(), usage)))?;
-        let mut staging = Staging::new(device);
+        let mut staging = device.turns.own(Staging::new(device));
         self.write_numbers(&mut staging, (&buffer, numbers.len(), 0..1), &copying(numbers, 1))?;
         staging.read(device, &[], |_| ())?;
         device.checked(|| {
@@ -159,6 +163,13 @@ impl Processor for Gpu {
         }
     }
 
+    fn compile_time(&self, kernel: &Kernel) -> Duration {
+        let size = wgsl::size(kernel, self.dialect.precision);
+        // A shader past the limit is refused at once.
+        let size = if size > limits::SHADER_OPERATIONS { 0.0 } else { size as f64 };
+        Duration::from_secs_f64((size / COMPILED_IN_A_SECOND).powi(2))
+    }
+
     fn compile(&self, kernel: &Kernel) -> Result<Pipeline> {
         let room = if kernel.is_hot {
             THREAD_CODE / (kernel.program.size() + SLOT_CODE * kernel.real_slots)
@@ -167,11 +178,12 @@ impl Processor for Gpu {
         };
         let lanes = 1 << room.clamp(1, self.dialect.lanes).ilog2();
         let shared = Some(&kernel.program.shared).filter(|numbers| !numbers.is_empty());
-        let shared = shared.map(|numbers| self.share(numbers)).transpose()?;
+        let shared = self.device.turns.own(shared.map(|numbers| self.share(numbers)).transpose()?);
         let inner = self
             .device
             .pipeline(&Shader::new(kernel, Dialect { lanes, ..self.dialect })?, shared.is_some())?;
-        let (pipeline, width) = (Pipeline { inner, lanes, shared }, WORKGROUP * lanes);
+        let (pipeline, width) =
+            (Pipeline { inner: self.device.turns.own(inner), lanes, shared }, WORKGROUP * lanes);
         if self.device.compiles_late {
             // A dispatch with no members keeps the compilation out of the kernel's time.
             let shape = Shape { width, real_slots: kernel.real_slots, rows: 1, row_slots: kernel.row_slots };
@@ -185,8 +197,9 @@ impl Processor for Gpu {
         let kept = locked(&self.idle).extract_if(.., |memory| memory.buffers.shape == shape).next();
         device.checked(|| {
             let Some(mut memory) = kept else {
-                let buffers = Buffers::new(device, shape, self.real_bytes());
-                return Ok(Memory { buffers, staging: Staging::new(device).into(), census: None.into() });
+                let buffers = device.turns.own(Buffers::new(device, shape, self.real_bytes()));
+                let staging = device.turns.own(Staging::new(device)).into();
+                return Ok(Memory { buffers, staging, census: None.into() });
             };
             let commands = memory.staging.get_mut().commands(device);
             memory.buffers.all().for_each(|buffer| commands.clear_buffer(buffer, 0, None));
@@ -213,13 +226,13 @@ impl Processor for Gpu {
     }
 
     fn write_reals(&self, memory: &mut Memory, area: Area, first_slot: usize, values: &[f64]) -> Result<()> {
-        let Buffers { shape: Shape { width, .. }, ref reals, .. } = memory.buffers;
+        let Buffers { shape: Shape { width, .. }, ref reals, .. } = *memory.buffers;
         let target = (&reals[area as usize], width, first_slot..first_slot + values.len() / width);
         self.write_numbers(memory.staging.get_mut(), target, &copying(values, values.len() / width))
     }
 
     fn write_counts(&self, memory: &mut Memory, area: Area, first_slot: usize, values: &[u32]) -> Result<()> {
-        let Buffers { shape: Shape { width, .. }, ref counts, .. } = memory.buffers;
+        let Buffers { shape: Shape { width, .. }, ref counts, .. } = *memory.buffers;
         let target = (&counts[area as usize], width, first_slot..first_slot + values.len() / width);
         memory.census.take();
         memory.staging.get_mut().scatter(
@@ -288,7 +301,7 @@ impl Processor for Gpu {
                 commands.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
             pass.set_pipeline(&pipeline.inner);
             pass.set_bind_group(0, &buffers.group, &[]);
-            if let Some(shared) = &pipeline.shared {
+            if let Some(shared) = &*pipeline.shared {
                 pass.set_bind_group(1, shared, &[]);
             }
             pass.dispatch_workgroups((threads / WORKGROUP) as u32, 1, 1);

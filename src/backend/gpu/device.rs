@@ -10,8 +10,8 @@ use std::{
 use rustc_hash::FxHashMap;
 use wgpu::{Backend, BufferUsages, ErrorFilter, Features};
 
-use super::{library::Guard, shader::Shader};
-use crate::{Error, Precision, Result, backend::Engine, base::threads::locked};
+use super::{library::Guard, shader::Shader, turn::Turns};
+use crate::{Error, Precision, Result, backend::Engine};
 
 /// Slices take a fraction of a second, but a software driver compiles during its first.
 const PATIENCE: Duration = Duration::from_secs(600);
@@ -36,9 +36,8 @@ pub(super) struct Device {
     pub engines: Mutex<FxHashMap<Precision, Arc<dyn Engine>>>,
     /// Why the device cannot be used any more.
     lost: Arc<OnceLock<String>>,
-    /// One caller at a time, where more gain nothing. wgpu's OpenGL back end panics if it waits a
-    /// second for its context.
-    turn: Option<Mutex<()>>,
+    /// One caller at a time, on OpenGL and where more gain nothing.
+    pub turns: Turns,
 }
 
 pub(super) fn is_software(info: &wgpu::AdapterInfo) -> bool {
@@ -141,7 +140,7 @@ impl Device {
             rates: Mutex::default(),
             engines: Mutex::default(),
             lost,
-            turn: (is_software(&info) || is_gl).then(Mutex::default),
+            turns: Turns::new(is_software(&info) || is_gl),
         })
     }
 
@@ -152,7 +151,10 @@ impl Device {
     /// Does `work` and reports any error that it causes. Error scopes belong to the thread, and a
     /// lost device reports through its callback alone.
     pub(super) fn checked<T>(&self, work: impl FnOnce() -> Result<T, String>) -> Result<T> {
-        let _turn = self.turn.as_ref().map(locked);
+        self.turns.take(|| self.watched(work))
+    }
+
+    fn watched<T>(&self, work: impl FnOnce() -> Result<T, String>) -> Result<T> {
         let scopes = [ErrorFilter::Validation, ErrorFilter::OutOfMemory, ErrorFilter::Internal]
             .map(|filter| self.device.push_error_scope(filter));
         let result = without_panic(|| self.lost.get().map_or_else(work, |cause| Err(cause.clone())));

@@ -6,11 +6,14 @@ mod buffers;
 mod compute;
 mod conveyor;
 mod device;
+mod inline;
 mod library;
+mod loose;
 mod self_test;
 mod shader;
 #[cfg(test)]
 mod tests;
+mod turn;
 mod wgsl;
 
 use std::sync::Arc;

@@ -2,7 +2,10 @@
 
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 
-use super::wgsl::{self, Dialect};
+use super::{
+    inline,
+    wgsl::{self, Dialect},
+};
 use crate::{Error, Result, kernel::Kernel};
 
 /// The WGSL of a kernel.
@@ -21,8 +24,9 @@ pub(super) fn rejected(cause: impl std::fmt::Display) -> Error {
 impl Shader {
     pub(crate) fn new(kernel: &Kernel, dialect: Dialect) -> Result<Self> {
         let source = wgsl::emit(kernel, dialect)?;
-        let module =
+        let mut module =
             naga::front::wgsl::parse_str(&source).map_err(|error| rejected(error.emit_to_string(&source)))?;
+        inline::calls_in(&mut module, "advance");
         let mut validator = Validator::new(ValidationFlags::all(), Capabilities::FLOAT64);
         let info = validator.validate(&module).map_err(|error| rejected(error.emit_to_string(&source)))?;
         Ok(Self { source, module, info })
@@ -33,7 +37,7 @@ impl Shader {
         &self.source
     }
 
-    /// The same shader as SPIR-V words, with the entry point `main`.
+    /// The same shader as SPIR-V words, with the entry point `main` and the library's functions written out.
     ///
     /// # Errors
     /// If naga cannot translate it.

@@ -176,3 +176,35 @@ fn slices_keep_every_bit_and_faults_are_noticed() {
         }
     }
 }
+
+#[test]
+fn long_sums_of_products_keep_the_digits_of_df32() {
+    let (x, y) = (arguments(-3.0, 3.0, Precision::Df32), arguments(1.0, 2.0, Precision::Df32));
+    let weight = |k: u32| held(f64::from(k).sin(), Precision::Df32);
+    for adapter in testing::adapters(Precision::Df32) {
+        let sum = |[x, y]: [Real; 2]| (1..=40).map(|k| [x, y][k as usize % 2] * weight(k)).sum::<Real>();
+        let overflow = |[_, y]: [Real; 2]| 1.0 / (y * 1e30 * 1e30 + y + 1.0);
+        let device = gpu(adapter, Precision::Df32, Guard::Xor);
+        let found = evaluate(&device, [&x, &y], |inputs| vec![sum(inputs), overflow(inputs)]).unwrap();
+        for (place, (&x, &y)) in x.iter().zip(&y).enumerate() {
+            let terms = (1..=40).map(|k| [x, y][k as usize % 2] * weight(k));
+            let allowed = Precision::Df32.epsilon() * terms.clone().map(f64::abs).sum::<f64>();
+            assert!((found[0][place] - terms.sum::<f64>()).abs() <= allowed, "{x}, {y} on {adapter}");
+            assert_eq!(found[1][place], 0.0);
+        }
+    }
+}
+
+#[test]
+fn a_large_shader_is_known_to_be_slow_before_it_is_compiled() {
+    let Some(&adapter) = testing::adapters(Precision::Df32).first() else { return };
+    let device = gpu(adapter, Precision::Df32, Guard::Xor);
+    for (states, is_slow) in [(2, false), (200, true)] {
+        let study = crate::Study::builder("x[i]' = -x[i]^3 for i in 1..N").parameter("N", states);
+        let study = study.initial("x[i]", 1).method("rk4").end(1).steps(1).build().unwrap();
+        let kernel = Kernel::build(&study.problems()[0], device.target(), Role::Fast).unwrap();
+        let monitor = Monitor::default();
+        monitor.expect_compilation_of(device.compile_time(&kernel));
+        assert_eq!(monitor.compiles_long(), is_slow, "{} operations", kernel.program.size());
+    }
+}

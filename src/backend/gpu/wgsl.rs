@@ -5,11 +5,12 @@ use std::fmt::Write;
 use super::{
     conveyor::Conveyor,
     library::{self, Guard},
+    loose,
 };
 use crate::{
     Error, Precision, Result,
     base::limits,
-    ir::{Binary, Id, Kind, Loop, Op, Passes, Program, Statement, Stretch, Unary},
+    ir::{Binary, Id, Kind, Loop, Node, Op, Passes, Program, Statement, Stretch, Unary},
     kernel::{Kernel, layout::count},
 };
 
@@ -33,20 +34,25 @@ impl Dialect {
     }
 }
 
+/// The work for a driver's compiler, in operations of f64.
+pub(super) fn size(kernel: &Kernel, precision: Precision) -> usize {
+    kernel.program.size() * if precision == Precision::Df32 { 12 } else { 1 }
+}
+
 pub(super) fn emit(kernel: &Kernel, dialect: Dialect) -> Result<String> {
     let Dialect { precision, lanes, guard, conveys } = dialect;
     let conveyor = conveys.then(|| Conveyor::of(&kernel.program)).flatten();
-    let size = kernel.program.size() * if precision == Precision::Df32 { 25 } else { 1 };
-    if size > limits::SHADER_OPERATIONS {
+    if size(kernel, precision) > limits::SHADER_OPERATIONS {
         let message = format!("the shader would pass the limit of {} operations", limits::SHADER_OPERATIONS);
         return Err(
-            Error::input(message).help("use the `cpu` back end, or a method with fewer coupled stages")
+            Error::too_large(message).help("use the `cpu` back end, or a method with fewer coupled stages")
         );
     }
     let mut emitter = Emitter {
         program: &kernel.program,
         dialect,
         conveyor: conveyor.as_ref(),
+        loose: loose::results(&kernel.program),
         row_slots: kernel.row_slots,
         code: String::new(),
         depth: 1,
@@ -83,6 +89,8 @@ struct Emitter<'a> {
     program: &'a Program,
     dialect: Dialect,
     conveyor: Option<&'a Conveyor>,
+    /// See [`loose::results`].
+    loose: Vec<bool>,
     row_slots: usize,
     code: String,
     depth: usize,
@@ -234,7 +242,7 @@ impl Emitter<'_> {
                         node.kind,
                         self.by_lane(&operands, |_, x| format!("shared_number({start}u, {last}u, {})", x[0])),
                     ),
-                    _ => self.expression(op, node.kind, &operands),
+                    _ => self.expression(id, &operands),
                 };
                 self.declare(id);
                 vec![format!("let {} = {value};", self.name(id))]
@@ -243,7 +251,8 @@ impl Emitter<'_> {
         lines.iter().for_each(|line| self.line(line));
     }
 
-    fn expression(&self, op: Op, kind: Kind, operands: &[Id]) -> String {
+    fn expression(&self, id: Id, operands: &[Id]) -> String {
+        let Node { op, kind, .. } = self.program.node(id);
         let x: Vec<_> = operands.iter().map(|&id| self.name(id)).collect();
         let library = |function: &str| {
             Self::gathered(kind, self.by_lane(operands, |_, x| format!("{function}({})", x.join(", "))))
@@ -251,7 +260,10 @@ impl Emitter<'_> {
         let infix = |sign: &str| x.join(&format!(" {sign} "));
         // Pairs need a function where the other formats have an operator or a builtin.
         let paired = self.dialect.precision == Precision::Df32;
-        let operator = |sign: &str, function: &str| if paired { library(function) } else { infix(sign) };
+        let prefix = if self.loose[id.index()] { "loose_" } else { "" };
+        let operator = |sign: &str, function: &str| {
+            if paired { library(&format!("{prefix}{function}")) } else { infix(sign) }
+        };
         let builtin = |name: &str, function: &str| {
             if paired { library(function) } else { format!("{name}({})", x.join(", ")) }
         };
