@@ -15,7 +15,7 @@ use crate::{
     Precision, Result,
     ir::{self, Program},
     method::{Coefficients, Family, Fitting, control::Rules},
-    problem::Problem,
+    problem::{Problem, Saving},
 };
 
 /// The kernels of a problem. All work on the same stored members, each on those that are waiting for it.
@@ -31,11 +31,14 @@ pub(crate) enum Role {
     /// Takes over, for the rest of their run, the members that the fast kernel gives up on. It is
     /// compiled only when there are any.
     Careful,
+    /// Takes whole equal steps of a smooth model with tangents, and leaves to `Fast` the members whose
+    /// window begins within a step.
+    Undivided,
 }
 
 impl Role {
-    pub(crate) const ALL: [Self; 5] =
-        [Self::Starter, Self::CarefulStarter, Self::Matrix, Self::Fast, Self::Careful];
+    pub(crate) const ALL: [Self; 6] =
+        [Self::Starter, Self::CarefulStarter, Self::Matrix, Self::Undivided, Self::Fast, Self::Careful];
 
     /// The kernel that takes fresh members.
     pub(crate) fn first(problem: &Problem) -> Self {
@@ -56,6 +59,11 @@ impl Role {
         let may_stand_in = is_one_step && is_small && !system.lands() && !problem.observers().counts_work;
         if may_stand_in && system.model.is_linear_autonomous(&system.exprs) {
             Self::Matrix
+        } else if system.switching.has_only_tangents()
+            && problem.control.is_none()
+            && problem.saving != Saving::AtTimes
+        {
+            Self::Undivided
         } else {
             Self::Fast
         }
@@ -69,7 +77,7 @@ impl Role {
     fn fallback(self) -> Option<Self> {
         match self {
             Self::Starter => Some(Self::CarefulStarter),
-            Self::Matrix => Some(Self::Fast),
+            Self::Matrix | Self::Undivided => Some(Self::Fast),
             Self::Fast => Some(Self::Careful),
             Self::CarefulStarter | Self::Careful => None,
         }
@@ -113,7 +121,7 @@ pub(crate) struct Kernel {
 
 impl Kernel {
     pub(crate) fn build(problem: &Problem, target: Target, role: Role) -> Result<Self> {
-        let (mut real_slots, is_hot) = (0, matches!(role, Role::Matrix | Role::Fast));
+        let (mut real_slots, is_hot) = (0, matches!(role, Role::Matrix | Role::Undivided | Role::Fast));
         let mut record =
             |steps_a_pass| ir::build(|| real_slots = driver::record(problem, target, role, steps_a_pass));
         let mut program = record(1)?;

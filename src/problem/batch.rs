@@ -237,9 +237,16 @@ impl Batch {
     /// A member's [`Settings`], in the order in which they are read.
     pub(crate) fn setting_values(&self, member: usize) -> impl Iterator<Item = f64> {
         let Run { band: [_, frequency], max_step, tolerance, decay, .. } = self.runs[member];
-        let common =
-            Settings { frequency, max_step, relative: tolerance, decay, floors: Vec::new(), states: 0 }
-                .common();
+        let common = Settings {
+            frequency,
+            max_step,
+            relative: tolerance,
+            decay,
+            floors: Vec::new(),
+            states: 0,
+            relative_vectors: 0,
+        }
+        .common();
         common.into_iter().chain(self.floors.row(member).iter().copied())
     }
 

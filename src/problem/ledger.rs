@@ -10,6 +10,10 @@ use crate::{
 const BLOCKS: f64 = 16.0;
 /// A vector of the frame is made orthogonal again before less than this share of it is its own.
 const LEAST_OWN_SHARE: f64 = 1.0 / 16.0;
+/// By how much a vector of the frame may grow or shrink before it is rescaled, and that of a sensitivity, whose
+/// floors stay where they are.
+const FRAME_RANGE: f64 = 1e6;
+const RANGE: f64 = 32.0;
 /// A forced vector has the user's units, and is scaled only to stay about this short.
 const LONGEST_FORCED: f64 = 1e12;
 
@@ -47,11 +51,24 @@ pub(crate) struct Ledger<N> {
 
 /// Where a member is in its run, in time gone by.
 #[derive(Clone, Copy)]
-pub(crate) struct Progress<N: Number> {
+pub(crate) struct Progress<N> {
     pub elapsed: N,
     pub after: N,
     pub length: N,
-    pub has_reached_window: N::Flag,
+    /// The latest time that the clock cannot tell from `elapsed`.
+    reached: N,
+}
+
+impl<N: Number> Progress<N> {
+    /// With equal steps the time is a product, and a `precision`'s roundings off.
+    pub(crate) fn new([elapsed, after, length]: [N; 3], precision: Option<Precision>) -> Self {
+        Self {
+            elapsed,
+            after,
+            length,
+            reached: elapsed * (1.0 + precision.map_or(0.0, |own| 8.0 * own.epsilon())),
+        }
+    }
 }
 
 /// Vectors as an orthonormal frame times a triangle. One that has nothing of its own is lost, and is zero.
@@ -59,15 +76,13 @@ struct Factored<N: Number> {
     frame: Vec<N>,
     /// Each vector's parts along those before it, and last its own, which is 1 if it is lost.
     columns: Vec<Vec<N>>,
-    lengths: Vec<N>,
+
     are_lost: Vec<N::Flag>,
 }
 
 impl<N: Number> Factored<N> {
     fn new(vectors: &[N], states: usize, precision: Precision) -> Self {
-        let dot = |a: &[N], b: &[N]| N::sum(a.iter().zip(b).map(|(&a, &b)| a * b));
-        let mut all =
-            Self { frame: Vec::new(), columns: Vec::new(), lengths: Vec::new(), are_lost: Vec::new() };
+        let mut all = Self { frame: Vec::new(), columns: Vec::new(), are_lost: Vec::new() };
         for vector in vectors.chunks(states) {
             let (mut own, mut column) = (vector.to_vec(), Vec::new());
             for earlier in all.frame.chunks(states) {
@@ -81,7 +96,7 @@ impl<N: Number> Factored<N> {
             all.frame.extend(own.into_iter().map(|own| own * factor));
             column.push(N::pick(is_lost, 1.0, rest));
             all.columns.push(column);
-            all.lengths.push(length);
+
             all.are_lost.push(is_lost);
         }
         all
@@ -147,36 +162,42 @@ impl<N: Number> Ledger<N> {
         self.largest.iter_mut().zip(entries).for_each(|(largest, entry)| *largest = largest.max(entry.abs()));
     }
 
-    fn has_filled_block(&self, now: Progress<N>) -> N::Flag {
-        let is_full = ((now.length - now.after) * (1.0 / BLOCKS)).at_most(now.elapsed - self.block_start);
-        is_full & !self.block_start.below(0.0)
+    /// Whether the window begins here.
+    pub(crate) fn opens(&self, now: Progress<N>) -> N::Flag {
+        self.awaits_window() & now.after.at_most(now.reached)
     }
 
-    /// Whether the `vectors` should be rescaled. That starts the method again, so it is done as seldom as
-    /// the range of the numbers allows or, under step control, the floors.
-    pub(crate) fn is_due(
-        &self,
-        tangents: &Tangents,
-        vectors: &[N],
-        now: Progress<N>,
-        (is_controlled, precision): (bool, Precision),
-    ) -> N::Flag {
+    /// Whether the window or a further block does.
+    fn begins_block(&self, now: Progress<N>) -> N::Flag {
+        let next = self.block_start + (now.length - now.after) * (1.0 / BLOCKS);
+        N::pick(self.block_start.below(0.0), now.after, next).at_most(now.reached)
+            & (!self.growths.is_empty()).into()
+    }
+
+    /// Whether the `vectors` should be rescaled. That starts the method again, so it is done seldom. This
+    /// test follows every step, so it takes no root.
+    pub(crate) fn is_due(&self, tangents: &Tangents, vectors: &[N], now: Progress<N>) -> N::Flag {
         let (frame, others) = vectors.split_at(tangents.frame * tangents.states);
-        let range = if is_controlled { 32.0 } else { 1e6 };
-        let is_short = |length: N| length.below(1.0 / range) & length.above(0.0);
-        let mut due = self.awaits_window() & now.has_reached_window | self.has_filled_block(now);
-        let Factored { columns, lengths, are_lost, .. } = Factored::new(frame, tangents.states, precision);
-        for (vector, &length) in lengths.iter().enumerate() {
-            let leans = are_lost[vector] | columns[vector][vector].below(length * LEAST_OWN_SHARE);
-            due = due | length.above(range) | is_short(length) | leans & length.above(0.0);
+        let is_below = |size: N, least: f64| size.below(least) & size.above(0.0);
+        let (mut due, mut earlier) = (self.begins_block(now), Vec::<(Vec<N>, N)>::new());
+        for vector in frame.chunks(tangents.states) {
+            let (square, mut own) = (dot(vector, vector), vector.to_vec());
+            due = due | square.above(FRAME_RANGE.powi(2)) | is_below(square, FRAME_RANGE.powi(-2));
+            for (other, inverse) in &earlier {
+                let part = dot(other, &own) * *inverse;
+                own.iter_mut().zip(other).for_each(|(own, &other)| *own = *own - part * other);
+            }
+            let rest = dot(&own, &own);
+            due = due | rest.below(square * LEAST_OWN_SHARE.powi(2)) & (!earlier.is_empty()).into();
+            earlier.push((own, N::pick(rest.above(0.0), rest.recip(), 0.0)));
         }
         for ((cause, vector), scale) in
             tangents.causes.iter().zip(others.chunks(tangents.states)).zip(&self.scales)
         {
             let length = relative_length(vector, cause.forcing.is_some());
             due = due
-                | length.above(range)
-                | is_short(length) & (scale.above(0.0) | cause.forcing.is_none().into());
+                | length.above(RANGE)
+                | is_below(length, 1.0 / RANGE) & (scale.above(0.0) | cause.forcing.is_none().into());
         }
         due
     }
@@ -191,10 +212,11 @@ impl<N: Number> Ledger<N> {
     ) {
         let (frame, others) = vectors.split_at_mut(tangents.frame * tangents.states);
         let are_lost = self.count_in(tangents, frame, precision);
-        self.close_block(now, self.has_filled_block(now));
+        let opens = self.opens(now);
+        self.close_block(now, self.begins_block(now) & !opens);
 
         // A map must start from a frame that the host knows.
-        let opens = self.awaits_window() & now.has_reached_window;
+
         let is_renewed = opens & are_lost.into_iter().fold(tangents.keeps_map.into(), |any, lost| any | lost);
         let set = |flag: N::Flag, place: &mut N, value: N| *place = N::pick(flag, value, *place);
         frame
@@ -265,6 +287,10 @@ impl<N: Number> Ledger<N> {
         self.blocks = N::pick(wanted, self.blocks + 1.0, self.blocks);
         self.block_start = N::pick(wanted, now.elapsed, self.block_start);
     }
+}
+
+fn dot<N: Number>(a: &[N], b: &[N]) -> N {
+    N::sum(a.iter().zip(b).map(|(&a, &b)| a * b))
 }
 
 /// The length of a sensitivity's vector, over that at which it is kept.

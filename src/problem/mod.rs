@@ -20,7 +20,7 @@ pub(crate) use self::{
     horizon::Horizon,
     ledger::{Growth, Ledger, Progress},
     observers::{Crossings, Nonlinearity, Observer, Observers, Phase, Signal, Stop},
-    switching::{Instant, Scales, Search, Settling, Switching, Terms, Verdict},
+    switching::{Instant, REFUSALS, Scales, Search, Settling, Switching, Terms, Verdict},
     tangents::{Cause, Tangents},
 };
 use crate::{

@@ -86,17 +86,19 @@ impl Tangents {
         self.causes[cause].vary(exprs, roots, weight, own)
     }
 
-    /// The `settings` with floors for the vectors too. One that is not forced is kept near length 1.
+    /// The `settings` with floors for the vectors too. That of a sensitivity that is not forced is kept near length 1.
     pub(crate) fn settings<N: Number>(&self, mut settings: Settings<N>, parameters: &[N]) -> Settings<N> {
-        let forcings = self.causes.iter().map(|cause| cause.forcing);
-        for forcing in std::iter::repeat_n(None, self.frame).chain(forcings) {
+        // An exponent needs only the length of its vector, where a map needs each entry.
+        let share = if self.keeps_map { FLOOR_SHARE } else { 0.25 };
+        settings.floors.extend(std::iter::repeat_n(settings.relative * share, self.frame * self.states));
+        for cause in &self.causes {
             for state in 0..self.states {
-                settings.floors.push(match forcing {
+                settings.floors.push(match cause.forcing {
                     Some(parameter) => settings.floors[state] / parameters[parameter].abs().max(1.0),
                     None => settings.relative * FLOOR_SHARE,
                 });
             }
         }
-        settings
+        Settings { relative_vectors: self.frame, ..settings }
     }
 }

@@ -117,7 +117,7 @@ impl Stability {
             _ if ledger.block_start < 0.0 || elapsed <= run.after => Some("its window is empty"),
             _ => ledger.is_torn[..tangents.frame].contains(&1.0).then_some(TORN),
         };
-        let now = Progress { elapsed, after: run.after, length: elapsed, has_reached_window: true };
+        let now = Progress::new([elapsed, run.after, elapsed], None);
         // A sliver of a block would be all rounding.
         ledger.close_block(now, elapsed - ledger.block_start > 1e-3 * (elapsed - run.after));
         let exponents = exponents(&ledger, &are_lost, elapsed - run.after);

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use inphase::{Precision, Results, Status, Study, StudyBuilder};
 
-use crate::support::{Device, close, column, first, refused, released};
+use crate::support::{Device, close, column, distance, first, refused, released};
 
 #[track_caller]
 fn warns(results: &Results, words: &str) {
@@ -22,6 +22,13 @@ fn mathieus_multipliers_are_right_with_every_family() {
     let study = study.measure("large", "floquet(1)").measure("small", "floquet(2)");
     let equal =
         ["dirk4q8", "tirk3", "mirkn", "am6"].map(|method| (study.clone().method(method).steps(700), 1e-7));
+    // Here the window begins between two steps of one member, and at a step of the other.
+    let grids = study.clone().parameter("s", [0.25, 0.2502]).start("-s*pi").method("am6").steps(500);
+    for (large, device) in
+        Device::all().into_iter().map(|device| (column(&device.solve(&grids), "large").to_vec(), device))
+    {
+        large.iter().for_each(|&large| close!(large, 1.367_115_355_563, 1e-10, "{device:?}"));
+    }
     for (study, bound) in equal.into_iter().chain([(study.accuracy(1e-10), 1e-10)]) {
         for device in Device::all() {
             let results = device.solve(&study);
@@ -204,4 +211,24 @@ fn wrong_arguments_are_refused() {
     }
     let chain = Study::builder("x[i]' = -x[i] for i in 1..100").initial("x[i]", 1).end(1);
     refused(chain.measure("m", "floquet(1)").build(), &["100 tangent vectors"]);
+}
+
+#[test]
+fn members_that_land_and_rescale_at_different_times_agree_with_the_reference() {
+    let frequencies: Vec<_> = (0..70).map(|k| 0.3 + 0.01 * f64::from(k)).collect();
+    for equations in ["x'' = -x - 0.3*sign(x') + cos(r*t)", "x'' = -x - 3*r*x' - x^3 + cos(r*t)"] {
+        let study = released(equations).parameter("r", &frequencies[..]).after(4).end(40).check(false);
+        let study = study.measure("l", "lyapunov(1)").method("dopri5");
+        for study in [study.clone().steps(400), study.tolerance(1e-9)] {
+            let reference = Device::Reference.solve(&study);
+            for device in Device::kernels(Precision::F64) {
+                close!(
+                    distance(&device.solve(&study), &reference, &["x", "x'", "l"]),
+                    0.0,
+                    1e-7,
+                    "{device:?}"
+                );
+            }
+        }
+    }
 }

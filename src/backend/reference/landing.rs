@@ -10,7 +10,7 @@ use crate::{
     Precision, Result,
     method::control::{Estimate, Rules},
     model::Point,
-    problem::{Instant, Ledger, Saving, Scales, Search, Status, Terms, Verdict},
+    problem::{Instant, Ledger, REFUSALS, Saving, Scales, Search, Status, Terms, Verdict},
 };
 
 /// What a member keeps from one landing to the next.
@@ -36,7 +36,7 @@ impl Member<'_> {
         let between = &mut Between { parameters, holds, search: first.search, since: 0.0, backlog: 0.0 };
         self.save_reached(0.0)?;
         let landed = self.land(between, &first.hits, 0.0, false)?;
-        self.rescale((0.0, self.run.after <= 0.0), landed.is_ok(), &mut between.parameters);
+        self.rescale(0.0, landed.is_ok(), &mut between.parameters);
         let status = match (landed, estimate) {
             (Err(status), _) => status,
             (Ok(_), Some(estimate)) => self.controlled_landings(between, estimate)?,
@@ -238,7 +238,7 @@ impl Member<'_> {
                         }
                         controller = control.controller(Rules::Standard, estimate);
                     }
-                    if self.rescale((elapsed, elapsed >= run.after), true, &mut between.parameters) {
+                    if self.rescale(elapsed, true, &mut between.parameters) {
                         controller = control.controller(Rules::Standard, estimate);
                     }
                     if elapsed >= length {
@@ -273,7 +273,7 @@ impl Member<'_> {
         let (run, h, mut stepper) = (self.run, self.run.step(), self.new_stepper(1.0));
         for count in 0..run.steps {
             let (steps, usual) = (f64::from(count), h.abs());
-            let (mut anchor, mut anchored, mut from) = (self.y.clone(), 0.0, 0.0);
+            let (mut anchor, mut anchored, mut from, mut refusals) = (self.y.clone(), 0.0, 0.0, 0.0);
             while from < 1.0 {
                 self.save_reached((steps + from) * usual)?;
                 let row = self.next_pause().map(|time| Scales::fraction(time / usual, steps, Precision::F64));
@@ -301,6 +301,11 @@ impl Member<'_> {
                     [(to - from) * usual, (limit - to) * usual],
                     scales,
                 );
+                refusals =
+                    if verdict.lands() { 0.0 } else { refusals + f64::from(u8::from(!verdict.stands())) };
+                if refusals > REFUSALS {
+                    return Ok(Status::Chattering);
+                }
                 if !verdict.stands() {
                     continue;
                 }
@@ -317,8 +322,8 @@ impl Member<'_> {
                     }
                     _ => ended.map_or(Ok(false), Err),
                 };
-                let [window, slack] = Scales::fraction(run.after / usual, steps, Precision::F64);
-                let now = ((steps + to) * usual, window <= to + slack);
+
+                let now = (steps + to) * usual;
                 match landed
                     .map(|acted| self.rescale(now, acted || to >= 1.0, &mut between.parameters) || acted)
                 {

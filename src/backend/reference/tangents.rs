@@ -26,19 +26,14 @@ impl Member<'_> {
     /// After a step, rescales the vectors if that is due, and says whether it has. It would divide an
     /// equal step, so it waits for a point where the method `may_start` again. The last of the
     /// `parameters` are the weights of the sensitivities.
-    pub(super) fn rescale(
-        &mut self,
-        (elapsed, has_reached_window): (f64, bool),
-        may_start: bool,
-        parameters: &mut [f64],
-    ) -> bool {
+    pub(super) fn rescale(&mut self, elapsed: f64, may_start: bool, parameters: &mut [f64]) -> bool {
         let Some(mut ledger) = self.ledger() else { return false };
         let (tangents, run) = (&self.problem.observers().tangents, self.run);
         let vectors = &mut self.y.as_mut_slice()[tangents.states..];
-        let now = Progress { elapsed, after: run.after, length: run.elapsed(run.end), has_reached_window };
+        let rounding = self.problem.control.is_none().then_some(Precision::F64);
+        let now = Progress::new([elapsed, run.after, run.elapsed(run.end)], rounding);
         ledger.note_sizes(vectors);
-        let is_due = (may_start || ledger.awaits_window() && has_reached_window)
-            && ledger.is_due(tangents, vectors, now, (self.problem.control.is_some(), Precision::F64));
+        let is_due = (may_start || ledger.opens(now)) && ledger.is_due(tangents, vectors, now);
         if is_due {
             ledger.rescale(tangents, vectors, now, Precision::F64);
             let first = parameters.len() - tangents.causes.len();

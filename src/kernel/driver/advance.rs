@@ -20,12 +20,17 @@ impl Driver<'_> {
     }
 
     /// The member after a step or an attempt, and whether the step went as this kernel can take it.
-    /// Where steps may be cut short, none passes the time `until`.
-    pub(super) fn step(&self, member: Member, active: Mask, until: Option<Real>) -> (Member, Mask) {
+    /// Where steps may be cut short, none passes the time `until`, and several may follow while it `may_step`.
+    pub(super) fn step(
+        &self,
+        member: Member,
+        active: Mask,
+        (until, may_step): (Option<Real>, &dyn Fn(&Member) -> Mask),
+    ) -> (Member, Mask) {
         label("a step begins");
         let (before, attempts) = (member.accumulators.clone(), (member.steps, member.rejected));
         let ((mut member, went_well), bill) = Bill::of(self.problem.observers(), || match &self.stepping {
-            _ if self.problem.system.lands() => self.step_and_land(member, active, until),
+            _ if self.problem.system.lands() => self.step_and_land(member, active, (until, may_step)),
             Stepping::Equal(stepper, matrix) => self.equal_step(&**stepper, matrix.as_ref(), member, active),
             Stepping::Controlled(control, controller) => {
                 let stride = self.controlled_step(control, &**controller, member, active, None);

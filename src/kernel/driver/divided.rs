@@ -13,7 +13,7 @@ use crate::{
         solve::newton::{Convergence, Newton},
         step::{Advance, Step, Stepper, Time, stepper, weights::weights_at},
     },
-    problem::{Scales, Status},
+    problem::{REFUSALS, Scales, Status},
 };
 
 impl Driver<'_> {
@@ -78,6 +78,7 @@ impl Driver<'_> {
         let mut after = between.after(verdict.search, (to - from) * usual);
         after.anchor =
             completes.select([&moved.y[..], &[Real::zero(), (age + 1.0).min(64.0)]].concat(), after.anchor);
+        after.refusals = completes.select(Real::zero(), after.refusals);
         let dropped = moved.dropped.iter().zip(&member.dropped).enumerate();
         let moved = Member {
             clock: completes.select(Real::zero(), reached(fraction)),
@@ -89,9 +90,13 @@ impl Driver<'_> {
             ..moved
         };
         let failed = if self.role.fallback().is_some() { false.into() } else { active & !went_well };
+        let mut searching = between.searching(went_well.select(verdict.search, between.search));
+        searching.refusals = went_well.select(searching.refusals + 1.0, searching.refusals);
+        let state =
+            (went_well & searching.refusals.above(REFUSALS)).select(ended(Status::Chattering), member.state);
         let kept = Member {
-            state: failed.select(Self::failure(convergence), member.state),
-            between: vec![between.searching(went_well.select(verdict.search, between.search))],
+            state: failed.select(Self::failure(convergence), state),
+            between: vec![searching],
             ..member.clone()
         };
         // The host must see that a member gets somewhere, so the other attempts are counted too.
@@ -99,6 +104,36 @@ impl Driver<'_> {
             (member.steps.increment(completes), member.rejected.increment(went_well & !completes));
         let member = Member { steps, rejected, ..taken.select(moved, kept) };
         Stride { member, went_well, taken, verdict: Some(verdict), restarts: completes & !is_whole }
+    }
+
+    /// A step that nothing divides. It needs no anchor, and its size is the same throughout.
+    pub(super) fn undivided_step(&self, method: &dyn Stepper, member: Member, active: Mask) -> Stride {
+        let (h, steps, n) = (self.stride, member.steps.to_real(), member.y.len());
+        let window = self.observing.after / h.abs();
+        let [fraction, slack] = Scales::fraction(window, window.round(), self.target.precision);
+        let active =
+            active & (fraction.abs().at_most(slack) | (self.problem.observers().tangents.frame == 0).into());
+        let t = Time { start: self.start, since: Real::zero(), steps };
+        let (step, age) =
+            (Step { t, h, y: &member.y, history: &member.history }, member.between[0].anchor[n + 1]);
+        let (advance, convergence) = self.part_of_a_step(method, step, active, true.into(), age);
+        let (mut moved, finite) = self.moved(&member, advance);
+        let taken = active & convergence.solved & finite;
+        if self.problem.method.starting_steps() > 0 {
+            moved.between[0].anchor[n + 1] = (age + 1.0).min(64.0);
+        }
+        let span = Span { t: step.time(0.0), h, from: member.y.clone(), to: Vec::new(), slopes: None };
+        let (mut moved, fraction) =
+            self.observed(moved, span, steps * h.abs(), taken, |fraction| step.time(fraction));
+        let mut completes = taken;
+        if self.problem.observers().stop.is_some() {
+            let stops = moved.state.equals(ended(Status::Stopped));
+            (moved.clock, moved.rejected) =
+                (stops.select(fraction, Real::zero()), moved.rejected.increment(stops));
+            completes = taken & !stops;
+        }
+        let member = Member { steps: member.steps.increment(completes), ..taken.select(moved, member) };
+        Stride { member, went_well: taken, taken, verdict: None, restarts: false.into() }
     }
 
     /// The `step` by the method if it `is_whole`, and otherwise by what stands in for it: the starter

@@ -175,7 +175,7 @@ impl Driver<'_> {
             let active = may_step(&member);
             let step = |(member, active): (Member, Mask), _| {
                 let state = member.state;
-                let (member, went_well) = self.step(member, active, until);
+                let (member, went_well) = self.step(member, active, (until, may_step));
                 // If no step can change the state, a member that took one is still this kernel's.
                 let state = if member.state == state { self.own_state() } else { member.state };
                 let active = went_well & may_step(&Member { state, ..member.clone() });
@@ -237,8 +237,12 @@ impl Driver<'_> {
 
     /// Passes on a member that this kernel gave up on. Doing so after the step loop keeps the
     /// state out of it.
-    fn hand_over(&self, given_up: Mask, member: Member) -> Member {
+    fn hand_over(&self, given_up: Mask, mut member: Member) -> Member {
         let Some(fallback) = self.role.fallback() else { return member };
+        if self.role == Role::Undivided {
+            let anchor = member.between[0].anchor.iter_mut().zip(&member.y);
+            anchor.for_each(|(anchor, &y)| *anchor = given_up.select(y, *anchor));
+        }
         let next = match &self.stepping {
             // The matrix keeps no history, so a member may leave it only before its first step.
             Stepping::Equal(_, Some(matrix)) => {

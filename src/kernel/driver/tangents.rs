@@ -3,6 +3,7 @@
 use super::{Driver, Member, Stepping};
 use crate::{
     ir::{Mask, Real, label},
+    kernel::Role,
     problem::{Ledger, Progress, Tangents},
 };
 
@@ -31,9 +32,8 @@ impl Driver<'_> {
     }
 
     fn progress(&self, member: &Member) -> Progress<Real> {
-        let after = self.observing.after;
-        let has_reached_window = self.has_reached(member, after);
-        Progress { elapsed: self.elapsed(member), after, length: self.length(), has_reached_window }
+        let rounding = self.problem.control.is_none().then_some(self.target.precision);
+        Progress::new([self.elapsed(member), self.observing.after, self.length()], rounding)
     }
 
     /// The time `until` which a step may go, or the beginning of the window if that comes first.
@@ -48,20 +48,9 @@ impl Driver<'_> {
     pub(super) fn is_due(&self, member: &Member, starts_anyway: Mask) -> Mask {
         let Some(ledger) = self.ledger(member) else { return false.into() };
         let (now, vectors) = (self.progress(member), &member.y[self.problem.system.states()..]);
-        let due = ledger.is_due(
-            self.tangents(),
-            vectors,
-            now,
-            (self.problem.control.is_some(), self.target.precision),
-        );
-        match self.stepping {
-            Stepping::Equal(..) => {
-                due & (starts_anyway
-                    | member.clock.at_most(0.0)
-                    | ledger.awaits_window() & now.has_reached_window)
-            }
-            Stepping::Controlled(..) => due,
-        }
+        let may_wait = matches!(self.stepping, Stepping::Equal(..)) && self.role != Role::Undivided;
+        let may_start = starts_anyway | member.clock.at_most(0.0) | ledger.opens(now) | (!may_wait).into();
+        may_start & ledger.is_due(self.tangents(), vectors, now)
     }
 
     pub(super) fn rescaled(&self, member: &Member) -> Member {

@@ -7,6 +7,8 @@
 //! Past a blow-up, nonlinear stage equations may still have a far root that is no solution. The
 //! model then grows there much faster than a step can follow, so such a root is refused.
 
+use std::ops::Range;
+
 use super::{
     pivots::Pivots,
     stages::{Factors, Grid, Stages, zip_with},
@@ -177,7 +179,7 @@ impl<'a> Newton<'a> {
     }
 
     fn fast(&mut self, stages: &Stages, guess: Grid) -> (Grid, Convergence) {
-        let (ode, precision) = (self.ode, self.target.precision);
+        let ode = self.ode;
         let predicted = stages.states(ode, &guess);
         let own = |i: usize| ode.jacobian(stages.times[i], &predicted[i]);
         if stages.len() == 1 && ode.structure.own_unknowns() > OWN_JACOBIAN && ode.jacobian_depends_on_state()
@@ -202,7 +204,28 @@ impl<'a> Newton<'a> {
             );
         }
 
-        let update = |k: &Grid| factors.solve_each(ode, &stages.residual(ode, &stages.states(ode, k), k));
+        // Tangents wait for the states, on which their equations depend. They are then linear.
+        let own = ode.structure.own_unknowns();
+        let (mut k, mut open) = self.iterate(stages, &factors, guess, 0..own);
+        if own < ode.unknowns() {
+            let (all, unsettled) = self.iterate(stages, &factors, k, own..ode.unknowns());
+            (k, open) = (all, open | unsettled);
+        }
+        (k, Convergence { solved: !open, ..Convergence::good() })
+    }
+
+    /// The forces, with these `unknowns` improved by simplified Newton, and the members for which those have not settled.
+    fn iterate(
+        &self,
+        stages: &Stages,
+        factors: &Factors,
+        guess: Grid,
+        unknowns: Range<usize>,
+    ) -> (Grid, Mask) {
+        let (ode, precision) = (self.ode, self.target.precision);
+        let update = |k: &Grid| {
+            factors.solve_each(ode, &stages.residual(ode, &stages.states(ode, k), k), unknowns.clone())
+        };
         let by_force = |grid: &Grid| {
             (0..ode.unknowns()).map(|a| size(grid.iter().map(|stage| stage[a]))).collect::<Vec<_>>()
         };
@@ -218,7 +241,7 @@ impl<'a> Newton<'a> {
             let change = update(&k);
             let now = updates(&change);
             // Each force is tested at its own scale. A NaN ends the iteration, and then fails the step.
-            let unsettled = Mask::any((0..now.len()).map(|a| now[a].is_unsettled(before[a], allowed[a])));
+            let unsettled = Mask::any(unknowns.clone().map(|a| now[a].is_unsettled(before[a], allowed[a])));
             let moved = zip_with(&k, &change, |k, change| k + change);
             // Members that are not wanted may take any value.
             let k = if open == wanted { moved } else { open.select(moved, k) };
@@ -242,7 +265,7 @@ impl<'a> Newton<'a> {
         } else {
             repeat(passes, first, again)
         };
-        (k, Convergence { solved: !open, ..Convergence::good() })
+        (k, open)
     }
 
     fn careful(&self, stages: &Stages, guess: Grid) -> (Grid, Convergence) {
@@ -303,7 +326,10 @@ impl<'a> Newton<'a> {
                 true,
             );
             let singular = finite & Mask::any(factors.parts().into_iter().map(|lu| lu.is_singular(epsilon)));
-            let advanced = zip_with(&search.k, &factors.solve_each(ode, &residual), |k, change| k + change);
+            let advanced =
+                zip_with(&search.k, &factors.solve_each(ode, &residual, 0..ode.unknowns()), |k, change| {
+                    k + change
+                });
 
             // Newton's method often gets there by way of larger residuals, so it is held back only
             // once it has had its chance.

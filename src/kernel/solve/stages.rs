@@ -5,6 +5,8 @@
 //! The unknowns are slopes, so no tableau has to be inverted, and nothing is evaluated again after
 //! the last update, which on a stiff problem would multiply the Newton error by hJ.
 
+use std::ops::Range;
+
 use nalgebra::DMatrix;
 
 use super::lu::{Entry, Lu};
@@ -199,13 +201,12 @@ impl Factors {
         Self::Whole(Lu::new((0..jacobians[0].len() * s).map(row).collect(), is_careful))
     }
 
-    /// For the states and for each tangent vector. A vector's equations also hold the states, which
-    /// only makes it converge one iteration after them.
-    pub(crate) fn solve_each(&self, ode: &Ode<'_>, residual: &Grid) -> Grid {
-        let (n, mut all) = (ode.structure.own_unknowns(), vec![Vec::new(); residual.len()]);
-        for first in (0..ode.unknowns()).step_by(n) {
+    /// For the states and for each tangent vector, as far as they are among the `unknowns`. The rest is zero.
+    pub(crate) fn solve_each(&self, ode: &Ode<'_>, residual: &Grid, unknowns: Range<usize>) -> Grid {
+        let (n, mut all) = (ode.structure.own_unknowns(), vec![zeros(ode.unknowns()); residual.len()]);
+        for first in unknowns.step_by(n) {
             let own = self.solve(&residual.iter().map(|stage| stage[first..][..n].to_vec()).collect());
-            all.iter_mut().zip(own).for_each(|(all, own)| all.extend(own));
+            all.iter_mut().zip(own).for_each(|(all, own)| all[first..][..n].copy_from_slice(&own));
         }
         all
     }

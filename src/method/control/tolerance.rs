@@ -15,6 +15,8 @@ pub(crate) struct Settings<N> {
     /// The absolute tolerance of each of the `states`, and then of whatever is stepped with them.
     pub floors: Vec<N>,
     pub states: usize,
+    /// The tangent vectors right after the states whose floors are in proportion to their lengths.
+    pub relative_vectors: usize,
 }
 
 impl<N: Number> Settings<N> {
@@ -32,6 +34,7 @@ impl<N: Number> Settings<N> {
             decay,
             floors: (4..Self::count(states)).map(value).collect(),
             states,
+            relative_vectors: 0,
         }
     }
 
@@ -50,8 +53,11 @@ impl<N: Number> Settings<N> {
             from.iter().zip(self.inverse_sizes()).take(self.states).map(|(y, inverse)| y.abs() * inverse),
         );
         let scale = left.min(1.0).max(self.decay);
+        let length = |vector: &[N]| N::sum(vector.iter().map(|entry| entry.abs())).max(1e-9);
+        let lengths = from.chunks(self.states).skip(1).take(self.relative_vectors).map(length);
+        let scales: Vec<_> = [scale].into_iter().chain(lengths).collect();
         let floor =
-            |place: usize| if place < self.states { self.floors[place] * scale } else { self.floors[place] };
+            |place: usize| self.floors[place] * *scales.get(place / self.states).unwrap_or(&1.0.into());
         let allowed =
             |(place, (from, to)): (usize, (&N, &N))| floor(place) + self.relative * from.abs().max(to.abs());
         from.iter().zip(to).take(self.floors.len()).enumerate().map(allowed).collect()

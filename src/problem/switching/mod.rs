@@ -14,7 +14,7 @@ use self::{
     sliding::{Slide, along, where_positive},
 };
 pub(crate) use self::{
-    search::{Scales, Search, Verdict},
+    search::{REFUSALS, Scales, Search, Verdict},
     settle::Settling,
 };
 use super::tangents::Tangents;
@@ -157,6 +157,10 @@ impl Switching {
 
     pub(crate) fn is_empty(&self) -> bool {
         self.switches.is_empty() && self.triggers.is_empty() && self.saltation.is_none()
+    }
+
+    pub(crate) fn has_only_tangents(&self) -> bool {
+        self.switches.is_empty() && self.triggers.is_empty() && self.saltation.is_some()
     }
 
     /// The modes before the first landing has found them.

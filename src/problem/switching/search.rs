@@ -13,6 +13,9 @@ const DOUBTS: f64 = 8.0;
 /// Attempts after which each is at most half of the one before.
 const SECANTS: f64 = 12.0;
 
+/// Attempts that were too long, within one equal step and with no landing, after which a search has failed.
+pub(crate) const REFUSALS: f64 = 4096.0;
+
 /// What a member remembers from attempt to attempt.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Search<N> {
