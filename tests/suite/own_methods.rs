@@ -344,10 +344,9 @@ fn a_fitted_pair_uses_its_embedded_weights() {
 
 #[test]
 fn each_kind_runs_in_the_lower_precisions() {
-    // In df32 the coupled stages of the starter for y'' are slow to compile.
-    let methods = [SCALED_VERLET, ADAMS, FRANCO, FITTED_NUMEROV];
-    for (precision, bound, count) in [(Precision::F32, 2e-5, 4), (Precision::Df32, 1e-11, 1)] {
-        for method in &methods[..count] {
+    let methods = [SCALED_MIDPOINT, SCALED_VERLET, ADAMS, FRANCO, FITTED_NUMEROV];
+    for (precision, bound) in [(Precision::F32, 2e-5), (Precision::Df32, 1e-11)] {
+        for method in methods {
             let study = study(method).frequency(1).steps(100);
             let expected = Device::Reference.solve(&study);
             for device in Device::kernels(precision) {

@@ -181,7 +181,7 @@ impl Device {
         self.checked(|| {
             let source = wgpu::ShaderModuleDescriptor {
                 label: None,
-                source: wgpu::ShaderSource::Wgsl(shader.wgsl().into()),
+                source: wgpu::ShaderSource::Naga(std::borrow::Cow::Owned(shader.module().clone())),
             };
             let checks = wgpu::ShaderRuntimeChecks {
                 force_loop_bounding: false,

@@ -32,6 +32,11 @@ impl Shader {
         Ok(Self { source, module, info })
     }
 
+    /// What a driver is given.
+    pub(super) fn module(&self) -> &naga::Module {
+        &self.module
+    }
+
     /// The source text.
     pub fn wgsl(&self) -> &str {
         &self.source

@@ -196,6 +196,32 @@ fn long_sums_of_products_keep_the_digits_of_df32() {
 }
 
 #[test]
+fn what_drivers_are_given_translates_to_msl_and_hlsl() {
+    use naga::{back, valid};
+    let equations = "m = sum(sin(j*x) for j in 1..M)\nx' = sum(j*x^2/(j + t) for j in 1..N) + m^x + atan(x)";
+    for (precision, terms) in [(Precision::F32, 300), (Precision::Df32, 30)] {
+        let study = crate::Study::builder(equations).parameter("N", terms).parameter("M", 2).initial("x", 1);
+        let study = study.method("midpoint").precision(precision).end(1).steps(1);
+        let shader = study.build().unwrap().shader().unwrap();
+        let mut validator =
+            valid::Validator::new(valid::ValidationFlags::all(), valid::Capabilities::empty());
+        let (module, info) = (shader.module(), validator.validate(shader.module()).unwrap());
+        let (msl, _) =
+            back::msl::write_string(module, &info, &Default::default(), &Default::default()).unwrap();
+        let (mut hlsl, options, pipeline) = (String::new(), Default::default(), Default::default());
+        back::hlsl::Writer::new(&mut hlsl, &options, &pipeline).write(module, &info, None).unwrap();
+        for text in [msl, hlsl] {
+            let depths = text.chars().scan(0, |depth, c| {
+                *depth += i32::from(c == '(') - i32::from(c == ')');
+                Some(*depth)
+            });
+            // Clang, on which both compilers are built, allows 256.
+            assert!(depths.max() < Some(128) && !text.contains("real_sin"), "{precision}");
+        }
+    }
+}
+
+#[test]
 fn a_large_shader_is_known_to_be_slow_before_it_is_compiled() {
     let Some(&adapter) = testing::adapters(Precision::Df32).first() else { return };
     let device = gpu(adapter, Precision::Df32, Guard::Xor);
