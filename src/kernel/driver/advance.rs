@@ -25,12 +25,13 @@ impl Driver<'_> {
         &self,
         member: Member,
         active: Mask,
-        (until, may_step): (Option<Real>, &dyn Fn(&Member) -> Mask),
+        until: Option<Real>,
+        may_step: &dyn Fn(&Member) -> Mask,
     ) -> (Member, Mask) {
         label("a step begins");
         let (before, attempts) = (member.accumulators.clone(), (member.steps, member.rejected));
         let ((mut member, went_well), bill) = Bill::of(self.problem.observers(), || match &self.stepping {
-            _ if self.problem.system.lands() => self.step_and_land(member, active, (until, may_step)),
+            _ if self.problem.system.lands() => self.step_and_land(member, active, until, may_step),
             Stepping::Equal(stepper, matrix) => self.equal_step(&**stepper, matrix.as_ref(), member, active),
             Stepping::Controlled(control, controller) => {
                 let stride = self.controlled_step(control, &**controller, member, active, None);

@@ -1,6 +1,6 @@
 //! One attempt of a member under step control.
 
-use super::{Driver, Member, ended, landing::Stride};
+use super::{Driver, Member, attempts::Stride, ended};
 use crate::{
     ir::{Count, Mask, Real},
     kernel::{

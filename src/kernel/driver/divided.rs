@@ -3,7 +3,7 @@
 //! Every attempt starts from an anchor, which is the start of the step or the last landing that
 //! changed anything. So a search, a saved row or an event that sets nothing leaves the run as it was.
 
-use super::{Driver, Member, Stepping, ended, landing::Stride};
+use super::{Driver, Member, Stepping, attempts::Stride, ended};
 use crate::{
     ir::{Mask, Real, when},
     kernel::{

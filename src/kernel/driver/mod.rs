@@ -1,6 +1,7 @@
 //! The step loop around a stepper: statuses, saved rows, and the member's state between dispatches.
 
 mod advance;
+mod attempts;
 mod controlled;
 mod divided;
 mod landing;
@@ -175,7 +176,7 @@ impl Driver<'_> {
             let active = may_step(&member);
             let step = |(member, active): (Member, Mask), _| {
                 let state = member.state;
-                let (member, went_well) = self.step(member, active, (until, may_step));
+                let (member, went_well) = self.step(member, active, until, may_step);
                 // If no step can change the state, a member that took one is still this kernel's.
                 let state = if member.state == state { self.own_state() } else { member.state };
                 let active = went_well & may_step(&Member { state, ..member.clone() });
