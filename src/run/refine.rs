@@ -58,7 +58,9 @@ pub(super) fn refine(
     // Step doubling vouches only for steps half as long as those of its grid.
     let halves = problem.control == Some(Rules::Standard) && Estimate::halves(&problem.method);
     let steps = if halves { 2 } else { 1 };
-    for part in off_grid.chunks(engine.sizing(&bare, monitor)?.most) {
+    // Equal parts, so that the last does not leave a card half empty.
+    let parts = off_grid.len().div_ceil(engine.sizing(&bare, monitor)?.most);
+    for part in off_grid.chunks(off_grid.len().div_ceil(parts)) {
         let mut side = Batch {
             parameters: Rows::new(batch.parameters.width(), part.len()),
             initial: Rows::new(n, part.len()),

@@ -18,6 +18,9 @@ solve = { method = "rk4", end = 2, steps = [20, 21, 22, 23, 24, 25, 26, 27], che
 "#;
 /// Enough work for `auto` to want a card.
 const LARGE: &str = "--set w={from=1,to=2,count=65536} --set steps=[250,251]";
+/// So many batches that halfway through, whichever way they overlap, some are finished and some not begun.
+const MANY: &str =
+    "--set steps=[10,11,12,13,14,15,16,17,18,19,20,21,22,23,24,25,26,27,28,29,30,31,32,33,34,35,36,37,38,39]";
 const LOST: i32 = -4;
 const OUT_OF_MEMORY: i32 = -2;
 
@@ -93,7 +96,7 @@ fn a_card_agrees_with_the_reference() {
 #[test]
 fn a_failure_of_any_call_is_an_error_that_keeps_finished_work() {
     let Some(machine) = Machine::with(1) else { return };
-    let line = "run study.toml --backend gpu -o a.csv --resume";
+    let line = &format!("run study.toml {MANY} --backend gpu -o a.csv --resume");
     machine.run(&[], &line.replace("a.csv", "whole.csv")).ends(0, &[]);
     let failures = [
         ("vkCreateDevice", LOST),
@@ -116,7 +119,7 @@ fn a_failure_of_any_call_is_an_error_that_keeps_finished_work() {
     for ((function, code), calls) in failures.into_iter().zip(calls) {
         // How many buffers are made depends on how the batches overlap, but every batch waits.
         let is_late = code == LOST && calls > 20;
-        for call in [1].into_iter().chain(is_late.then_some(calls * 4 / 5)) {
+        for call in [1].into_iter().chain(is_late.then_some(calls / 2)) {
             let failure = format!("0:{function}:{call}:{code}");
             let ran = machine.run(&[("MOCK_FAIL", &failure)], line);
             assert!(ran.status == Some(1) && !ran.err.contains("self-test"), "{failure}: {ran:?}");
@@ -156,13 +159,13 @@ fn auto_takes_a_sound_card_and_leaves_any_other_with_a_warning() {
 #[test]
 fn a_run_goes_on_where_its_card_is_lost_or_missing() {
     let Some(machine) = Machine::with(1) else { return };
-    let line = "run study.toml --backend gpu -o a.csv";
-    let expected = machine.run(&[], "run study.toml --backend gpu");
+    let line = &format!("run study.toml {MANY} --backend gpu -o a.csv");
+    let expected = machine.run(&[], &line.replace(" -o a.csv", ""));
     let waits = machine.calls(0, "vkWaitSemaphores").len();
-    let (late, early) = (format!("0:vkWaitSemaphores:{}:-4", waits * 3 / 5), "0:vkWaitSemaphores:5:-4");
+    let (late, early) = (format!("0:vkWaitSemaphores:{}:-4", waits / 2), "0:vkWaitSemaphores:5:-4");
     for elsewhere in [("CUDA_VISIBLE_DEVICES", ""), ("MOCK_FAIL", early)] {
         machine.run(&[("MOCK_FAIL", &late)], line).ends(1, &["the GPU failed", "--resume"]);
-        let resumed = machine.run(&[elsewhere], "run study.toml -o a.csv --resume");
+        let resumed = machine.run(&[elsewhere], &format!("run study.toml {MANY} -o a.csv --resume"));
         let resumed = resumed
             .ends(0, &["resuming after", "last digits", "Mock card on vulkan and CPU", "cpu back end"]);
         agree(

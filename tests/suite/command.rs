@@ -87,8 +87,10 @@ impl Folder {
 
     /// The words of `line` are separated by spaces alone.
     pub fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(PROGRAM);
-        command.args(line.split(' ')).current_dir(&self.0);
+        // An emulator does not follow a test into the programs that it starts.
+        let emulator = std::env::var("INPHASE_EMULATOR").ok();
+        let mut command = Command::new(emulator.as_deref().unwrap_or(PROGRAM));
+        command.args(emulator.map(|_| PROGRAM)).args(line.split(' ')).current_dir(&self.0);
         command
     }
 

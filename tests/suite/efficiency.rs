@@ -161,7 +161,7 @@ fn steps_by_method_are_checked() {
 #[test]
 fn the_table_behind_the_plot_has_mean_work_and_the_worst_error() {
     let folder = Folder::new(MIXED);
-    folder.shell("inphase run study.toml -o all.csv --plot work.svg --plot work.csv").ends(0, &[]);
+    folder.run("run study.toml -o all.csv --plot work.svg --plot work.csv").ends(0, &[]);
     let read = |name| std::fs::read_to_string(folder.path(name)).unwrap();
     let table = read("work.csv");
     let rows: Vec<Vec<_>> = table.lines().map(|line| line.split(',').collect()).collect();
@@ -174,7 +174,7 @@ fn the_table_behind_the_plot_has_mean_work_and_the_worst_error() {
     assert_eq!(found, [1e-6, (evaluations[0] + evaluations[1]) / 2.0, errors[0].max(errors[1])]);
     assert!(["evaluations", "dopri5", "worst of 2"].iter().all(|text| read("work.svg").contains(text)));
 
-    folder.shell("inphase run study.toml -o all.csv --set plot.x=time --plot time.svg").ends(0, &[]);
+    folder.run("run study.toml -o all.csv --set plot.x=time --plot time.svg").ends(0, &[]);
     assert!(read("time.svg").contains("time for a member") && !read("time.svg").contains("no value"));
-    folder.shell("inphase run study.toml -o new.csv --plot ./new.csv").ends(2, &["both the results and"]);
+    folder.run("run study.toml -o new.csv --plot ./new.csv").ends(2, &["both the results and"]);
 }

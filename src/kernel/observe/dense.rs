@@ -112,7 +112,7 @@ impl<'a> DenseOutput<'a> {
         }
         bundle!(Bracket: far, near, count, open);
 
-        let (tolerance, sign) = (self.target.precision.epsilon().powf(0.75), near.1.unary(Unary::Sign));
+        let (tolerance, sign) = (libm::pow(self.target.precision.epsilon(), 0.75), near.1.unary(Unary::Sign));
         let is_past = |value: Real| (value * sign).above(0.0);
         let secant_share = |Bracket { far, near, .. }: Bracket| near.1 / (near.1 - far.1);
         let wanted = wanted & near.1.abs().above(0.0);

@@ -74,12 +74,12 @@ impl Pivots {
 
     pub(crate) fn are_unbounded(&self, precision: Precision) -> Mask {
         let all = self.inverses.bound() + self.scalar.unwrap_or_else(Real::zero);
-        !(all.is_finite() & self.sizes.bound().below(precision.epsilon().powf(-0.6)))
+        !(all.is_finite() & self.sizes.bound().below(libm::pow(precision.epsilon(), -0.6)))
     }
 
     /// A tiny pivot ruins an unpivoted solve, and a huge one makes any update look converged.
     pub(crate) fn are_sound(&self, precision: Precision) -> Mask {
-        let bound = precision.epsilon().powf(-0.3);
+        let bound = libm::pow(precision.epsilon(), -0.3);
         let reversed = self.orientation.map_or(false.into(), |least| least.below(0.0));
         let positive = self.scalar.map_or(true.into(), |least| least.above(1.0 / bound));
         self.inverses.bound().below(bound) & self.sizes.bound().below(bound * bound) & !reversed & positive

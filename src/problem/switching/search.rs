@@ -62,7 +62,7 @@ impl<N: Number> Scales<N> {
     }
     /// An attempt this short has landed on whatever it has crossed.
     pub(crate) fn shortest(&self) -> N {
-        (self.usual * self.precision.epsilon().powf(0.75)).max(self.clock * 4.0)
+        (self.usual * libm::pow(self.precision.epsilon(), 0.75)).max(self.clock * 4.0)
     }
 
     fn resolution(&self, switch: &Switch) -> N {

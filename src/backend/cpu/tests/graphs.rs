@@ -247,6 +247,7 @@ impl<T: Lane> Reading<'_, T> {
     }
 }
 
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables, reason = "only native code has vectors"))]
 fn check<T: Lane>(genes: &[Gene], numbers: &[u16], exact: bool, vectors: usize) {
     let (program, members) = (program(genes, exact), members::<T>(numbers));
     let routine = Arc::new(lower(&program, T::PRECISION, SLOTS));
