@@ -423,3 +423,14 @@ fn the_test_problems_have_the_solutions_that_they_claim() {
         close!(error, 0.0, 1e-10, "{}", path.display());
     }
 }
+
+#[test]
+fn a_parameter_that_hides_v_gets_a_warning() {
+    let study = oscillator("a = [[0], [0.5]]\nb = [\"1 - cos(v)\", \"cos(v)\"]")
+        .parameter("omega", 1)
+        .end(1)
+        .steps(10);
+    let notes = |study: StudyBuilder| Device::Reference.solve(&study).summary().notes.concat();
+    assert!(!notes(study.clone()).contains("rename"));
+    assert!(notes(study.parameter("v", 0.1)).contains("rename the parameter"));
+}

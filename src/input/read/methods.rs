@@ -47,6 +47,15 @@ pub(super) fn read(root: &Section<'_>, scope: &Scope, varying: Option<Varying<'_
     Ok(methods)
 }
 
+/// A method that was meant to be fitted would silently be another one if its `v` were a parameter.
+pub(super) fn shadowed_v(root: &Section<'_>, scope: &Scope) -> Result<Option<String>> {
+    let uses_v =
+        |field: &Field<'_>| scope.meaning("v").is_some() && names_in(*field).iter().any(|name| name == "v");
+    Ok(root.entries("methods")?.into_iter().find(uses_v).map(|field| {
+  format!("`v` in the method `{}` is the study's parameter, and not `frequency` times the step; rename the parameter to fit the method", field.key)
+ }))
+}
+
 /// The parameters of a file that need not be a whole study. Those that are no constants count as swept.
 #[cfg(feature = "cli")]
 pub(super) fn constants(root: &Section<'_>) -> Result<Scope> {
@@ -152,25 +161,29 @@ fn method(field: Field<'_>, scope: Scope, varying: Option<Varying<'_>>) -> Resul
     Ok(method)
 }
 
-/// A method's table, with the fixed parameters that it uses among its shorthands.
-fn self_contained(field: Field<'_>, scope: &Scope) -> Value {
-    let (mut table, mut pending) = (field.value.clone(), vec![field.value]);
+/// The names in the formulas of a method's table.
+fn names_in(field: Field<'_>) -> Vec<String> {
+    let (mut names, mut pending) = (Vec::new(), vec![field.value]);
     while let Some(value) = pending.pop() {
         match &value.data {
             Data::List(items) => pending.extend(items),
             Data::Table(entries) => {
                 pending.extend(entries.iter().filter(|entry| entry.key != "kind").map(|entry| &entry.value))
             }
-            Data::Text(text) => {
-                for name in Formula::parse(text).iter().flat_map(Formula::names) {
-                    if let Some(number) =
-                        scope.meaning(&name.base).and_then(|expr| scope.exprs.constant(expr))
-                    {
-                        table.put(&["let", &name.base], number.into());
-                    }
-                }
-            }
+            Data::Text(text) => names
+                .extend(Formula::parse(text).iter().flat_map(Formula::names).map(|name| name.base.clone())),
             _ => {}
+        }
+    }
+    names
+}
+
+/// A method's table, with the fixed parameters that it uses among its shorthands.
+fn self_contained(field: Field<'_>, scope: &Scope) -> Value {
+    let mut table = field.value.clone();
+    for name in names_in(field) {
+        if let Some(number) = scope.meaning(&name).and_then(|expr| scope.exprs.constant(expr)) {
+            table.put(&["let", &name], number.into());
         }
     }
     table

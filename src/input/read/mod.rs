@@ -194,6 +194,9 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
             Error::input(message).at(error.take_span()).help(solve::second_order_help())
         }))?;
     }
+    if solve.get("frequency").is_some() {
+        notes.extend(methods::shadowed_v(&root, &inputs)?);
+    }
     let precision = solve.get("precision").map(Field::choice).transpose()?.unwrap_or_default();
     let steps::Steps { rules: step_rules, rules_of, are_compared: compares_steps } =
         steps::read(&solve, (&methods, &own), precision, &mut inputs, &mut notes)?;

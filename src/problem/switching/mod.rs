@@ -19,7 +19,8 @@ pub(crate) use self::{
 };
 use super::tangents::Tangents;
 use crate::{
-    Result,
+    Error, Result,
+    base::limits,
     ir::{Binary, Number},
     model::{Evaluator, Expr, Exprs, Levels, Model, Surface, Symbol, Term},
 };
@@ -107,6 +108,7 @@ impl Switching {
         }
         let (mut rates, surfaces) = exprs.with_modes(&roots, model.parameters)?;
         let truths = rates.split_off(model.rates.len());
+        check_size(exprs, &surfaces, &rates)?;
         let acting: rustc_hash::FxHashSet<_> = exprs.reachable(&rates).into_iter().collect();
         let slides = sliding::mix(exprs, &mut rates, &surfaces, model.parameters)?;
         let modes = surfaces.len() + slides.iter().flatten().count();
@@ -185,6 +187,22 @@ impl Switching {
         }
         all
     }
+}
+
+/// Each surface has its own copy of all that moves it, so many surfaces on a dense model would take minutes.
+fn check_size(exprs: &mut Exprs, surfaces: &[Surface], rates: &[Expr]) -> Result<()> {
+    let (arguments, mut terms): (Vec<_>, _) = (surfaces.iter().map(|surface| surface.argument).collect(), 0);
+    for speed in along(exprs, &arguments, rates)? {
+        terms += exprs.reachable(&[speed]).len();
+        if terms > limits::TERMS {
+            let error = Error::input(format!(
+                "the model is too large for its {} jumps and kinks to be located",
+                surfaces.len()
+            ));
+            return Err(error.help("make it smaller, or smooth them, as with `tanh` for `sign`"));
+        }
+    }
+    Ok(())
 }
 
 fn holds_states(exprs: &Exprs, root: Expr) -> bool {
