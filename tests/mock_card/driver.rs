@@ -135,6 +135,13 @@ unsafe extern "C" fn watch<const INDEX: usize>(
             info[4] = words.as_ptr() as usize;
             return real(info.as_ptr() as usize);
         }
+        // The dispatches that time this card are left out, so that only the delay counts and no other load.
+        if name == "vkCmdDispatch" && *QUIRK == "slow-f64" && b as u32 >= 1024 {
+            if LAST_SHADER_HAS_F64.load(Relaxed) {
+                std::thread::sleep(std::time::Duration::from_secs(1));
+            }
+            return 0;
+        }
         let result = real(b);
         match name {
             "vkGetPhysicalDeviceProperties" => disguise(b),
@@ -149,9 +156,6 @@ unsafe extern "C" fn watch<const INDEX: usize>(
             // `shaderFloat64` is the 40th of the features.
             "vkGetPhysicalDeviceFeatures" if *QUIRK == "no-f64" => *field(b, 4 * 39) = 0u32,
             "vkGetPhysicalDeviceFeatures2" if *QUIRK == "no-f64" => *field(b, 16 + 4 * 39) = 0u32,
-            "vkQueueSubmit" if *QUIRK == "slow-f64" && LAST_SHADER_HAS_F64.load(Relaxed) => {
-                std::thread::sleep(std::time::Duration::from_millis(400))
-            }
             _ => {}
         }
         result

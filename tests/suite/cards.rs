@@ -16,8 +16,8 @@ parameters.w = { from = 1, to = 2, count = 100 }
 initial = { x = 1, "x'" = 0 }
 solve = { method = "rk4", end = 2, steps = [20, 21, 22, 23, 24, 25, 26, 27], check = false }
 "#;
-/// Enough work for `auto` to want a card.
-const LARGE: &str = "--set w={from=1,to=2,count=65536} --set steps=[250,251]";
+/// Enough work for `auto` to want a card, of which little is done, since the members stop early.
+const LARGE: &str = "--set w={from=1,to=2,count=2048} --set steps=[20000,20001] --set stop_when=t>0.00125";
 /// So many batches that halfway through, whichever way they overlap, some are finished and some not begun.
 const MANY: &str =
     "--set steps=[10,11,12,13,14,15,16,17,18,19,20,21,22,23,24,25,26,27,28,29,30,31,32,33,34,35,36,37,38,39]";
