@@ -33,6 +33,23 @@ fn run(assignments: &[&str]) -> Results {
 }
 
 #[test]
+fn a_sweep_is_idle_unless_something_uses_its_shorthand() {
+    let is_idle = |user: &str| {
+        let model = "model.equations=\"wall = w/2\\nx'' = -x\"";
+        run(&[model, "w=[1, 1.5]", user]).summary().notes.concat().contains("nothing uses it")
+    };
+    assert!(is_idle("end=2"));
+    for user in [
+        "events.hit={ when = 'x < wall' }",
+        "events.hit={ when = 'x < 0', set = { x = 'wall' } }",
+        "output.measure.gap='min(x - wall)'",
+        "stop_when='x < wall'",
+    ] {
+        assert!(!is_idle(user), "{user}");
+    }
+}
+
+#[test]
 fn members_nest_as_documented() {
     let results = run(&[
         "method=['midpoint', 'MIRKN']",

@@ -277,7 +277,12 @@ pub(super) fn study(builder: StudyBuilder) -> Result<Study> {
         .transpose()?;
     let shown = statistics.as_ref().map_or(&columns, |statistics| &statistics.columns);
     let plot = plot::read(&root, &shown.headings, &mut inputs)?;
-    notes.extend(idle_sweeps(&names, &plan, &scope, &model.rates, &methods, &mentioned));
+    let computed: Vec<_> = (model.rates.iter().chain(&observers.errors).copied())
+        .chain(model.events.iter().flat_map(|event| event.sets.iter().map(|set| set.1).chain([event.truth])))
+        .chain(measurements.readings.iter().map(|reading| reading.of))
+        .chain(observers.stop.iter().map(|stop| stop.margin.value))
+        .collect();
+    notes.extend(idle_sweeps(&names, &plan, &scope, &computed, &methods, &mentioned));
 
     let system = Arc::new(System::new(scope.exprs, model, observers, &methods)?);
     let contents = Contents {
@@ -317,11 +322,11 @@ fn idle_sweeps(
     names: &[String],
     plan: &Plan,
     scope: &Scope,
-    rates: &[Expr],
+    computed: &[Expr],
     methods: &[Method],
     mentioned: &rustc_hash::FxHashSet<String>,
 ) -> Vec<String> {
-    let used: rustc_hash::FxHashSet<_> = scope.exprs.symbols(rates).collect();
+    let used: rustc_hash::FxHashSet<_> = scope.exprs.symbols(computed).collect();
     let idle = |&(index, _): &(usize, &String)| {
         plan.varies(plan.inputs[index].1)
             && !used.contains(&Symbol::Parameter(index as u32))
