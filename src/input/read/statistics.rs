@@ -25,8 +25,12 @@ pub(super) fn read(
         Ok((name.to_owned(), Statistic::named(name).ok_or_else(unknown)?))
     })?;
     if ensemble.samples == 1 && !ensemble.variables.iter().any(|variable| variable.is_random()) {
-        let help =
-            "make a value random, as in w = { normal = [1, 0.1] }, and add samples = 1000 under [ensemble]";
+        let help = if ensemble.table.is_some() {
+            "the rows of a table are not pooled: without `statistics`, kind = \"bands\" under [plot] draws their \
+             spread, and NumPy or pandas can reduce the results"
+        } else {
+            "make a value random, as in w = { normal = [1, 0.1] }, and add samples = 1000 under [ensemble]"
+        };
         return Err(field.error("statistics are taken over the samples, and this study has none").help(help));
     }
     let is_random =
