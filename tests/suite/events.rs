@@ -175,3 +175,31 @@ fn bad_events_are_refused_with_their_cause() {
     let lost = Device::Cpu.run(&study.event("e", "log(x) > 1").end(2));
     assert_eq!(lost.status(0), Status::NotFinite);
 }
+
+#[test]
+fn a_ball_that_comes_to_rest_on_a_moving_table_never_falls_through() {
+    let amplitudes: Vec<_> = (0..12).map(|k| 1e-4 + 2e-5 * f64::from(k)).collect();
+    let study = Study::builder("y'' = -9.81\ntable = A*sin(150*t)\nv = 150*A*cos(150*t)").end(1).check(false);
+    let study = study
+        .parameter("A", &amplitudes[..])
+        .parameter("e", [0.0, 0.1, 0.5])
+        .initial("y", 0.002)
+        .initial("y'", 0);
+    // The table never drops as fast as the ball, so every ball comes to rest.
+    let hit = |condition| study.clone().event("hit", condition).event_sets("hit", "y'", "v - e*(y' - v)");
+    let studies = [
+        (hit("y < table"), Device::all()),
+        (hit("y <= table and y' < v").tolerance(1e-5), Device::all()),
+        (hit("y < table").method("rk4").steps(500), Device::all()),
+        (hit("y < table").precision(Precision::F32), Device::kernels(Precision::F32)),
+    ];
+    for (study, devices) in studies {
+        for device in devices {
+            let results = device.run(&study);
+            for member in 0..36 {
+                assert_eq!(results.status(member), Status::Chattering, "{member} {device:?}");
+            }
+            assert_eq!(results.summary().notes, [""; 0]);
+        }
+    }
+}

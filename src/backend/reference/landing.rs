@@ -166,6 +166,7 @@ impl Member<'_> {
             Instant { y: &settled.y, modes: &settled.modes, ..at },
             &delays,
         );
+        let sinks = switching.sinks(evaluate, [t, self.direction()], &settled, precision);
         let scales =
             self.scales(elapsed, self.run.elapsed(self.run.end) / f64::from(self.run.steps.max(1)), 0.0);
         if elapsed + scales.time >= self.run.after {
@@ -193,7 +194,7 @@ impl Member<'_> {
         }
         Ok(match settled.acted > 0.0 {
             _ if stops => Err(Status::Stopped),
-            _ if chatters => Err(Status::Chattering),
+            _ if chatters || sinks => Err(Status::Chattering),
             acted => Ok(acted),
         })
     }

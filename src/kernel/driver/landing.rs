@@ -190,7 +190,8 @@ impl Driver<'_> {
             self.ode.value(stop.margin.value, At::new(t, &settled.y)).above(0.0)
         });
         let acted = settled.acted.above(0.0);
-        let state = chatters.select(ended(Status::Chattering), member.state);
+        let sinks = switching.sinks(evaluate, [t, self.direction()], &settled, precision);
+        let state = (chatters | sinks).select(ended(Status::Chattering), member.state);
         let state = (stops & acted).select(ended(Status::Stopped), state);
         if let Some(mut ledger) = ledger {
             ledger.is_at_landing = (stops & acted).select(1.0.into(), Real::zero());

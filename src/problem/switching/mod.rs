@@ -4,6 +4,7 @@
 //! was crossed, and shortens the step until it ends there. Then [`settle`] finds the new modes and
 //! fires the events. Both are written once, for kernels and for the reference.
 
+mod contact;
 mod saltation;
 mod search;
 mod settle;
@@ -78,6 +79,8 @@ struct Trigger {
     /// The states that it sets, and their new values.
     states: Vec<usize>,
     values: Terms,
+    /// See [`Self::find_contacts`].
+    contacts: Terms,
 }
 
 #[derive(Debug, Default)]
@@ -144,9 +147,10 @@ impl Switching {
         let trigger = |(event, truth): (&crate::model::Event, Expr)| {
             let (states, values) = event.sets.iter().copied().unzip();
             let [truth, written] = [truth, event.truth].map(|truth| Terms::new(exprs, vec![truth]));
-            Trigger { truth, written, states, values: Terms::new(exprs, values) }
+            Trigger { truth, written, states, values: Terms::new(exprs, values), contacts: Terms::default() }
         };
-        let triggers = model.events.iter().zip(truths).map(trigger).collect();
+        let mut triggers: Vec<_> = model.events.iter().zip(truths).map(trigger).collect();
+        triggers.iter_mut().try_for_each(|trigger| trigger.find_contacts(exprs, &surfaces, &rates))?;
         model.rates = rates;
         let (courses, noise) = (Terms::new(exprs, courses.collect()), Terms::new(exprs, noise));
         let mut switching =
