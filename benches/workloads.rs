@@ -8,14 +8,15 @@ use inphase::{Backend, StudyBuilder};
 /// The reference takes the middle 64th of the members, or it would take minutes.
 const REFERENCE_SHARE: u64 = 64;
 
-fn workload(criterion: &mut Criterion, name: &str, method: Option<&str>) {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("benches/studies/{name}.toml"));
-    let study = method
-        .into_iter()
-        .fold(StudyBuilder::from_file(path).unwrap(), StudyBuilder::method)
-        .check(false)
-        .build()
-        .unwrap();
+fn study(name: &str) -> StudyBuilder {
+    StudyBuilder::from_file(
+        Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("benches/studies/{name}.toml")),
+    )
+    .unwrap()
+}
+
+fn workload(criterion: &mut Criterion, name: &str, study: StudyBuilder) {
+    let study = study.check(false).build().unwrap();
     let mut group = criterion.benchmark_group(format!("{name}/{}", study.methods()[0]));
     group
         .sample_size(10)
@@ -44,9 +45,12 @@ fn workloads(criterion: &mut Criterion) {
     let untuned =
         ["pendulum", "kepler", "lorenz", "henon-heiles", "morse", "relaxation", "toda", "stiff-relaxation"];
     for name in ["duffing", "duffing-accurate", "rotation", "kramarz", "chain"].into_iter().chain(untuned) {
-        workload(criterion, name, None);
+        workload(criterion, name, study(name));
     }
-    workload(criterion, "chain", Some("mirkn"));
+    workload(criterion, "chain", study("chain").method("mirkn"));
+    for name in ["duffing", "pendulum", "lorenz"] {
+        workload(criterion, &format!("{name}-exponent"), study(name).measure("exponent", "lyapunov(1)"));
+    }
 }
 
 criterion_group!(benches, workloads);

@@ -259,6 +259,33 @@ mod examples {
     }
 
     #[test]
+    fn the_rattle_stays_on_its_side_of_the_wall() {
+        let ran = run("impact", "--set W={from=2.6,to=3,count=24}");
+        assert!(ran.column("x").len() > 24 * 20 && ran.column("x").iter().all(|&x| x >= 0.0));
+    }
+
+    #[test]
+    fn the_block_rides_its_belt_until_the_spring_pulls_it_off() {
+        // It sticks while the spring's force is below the static friction, which is 1.
+        let ran = run("stick-slip", "");
+        assert_eq!(largest(ran.column("x'").iter().map(|speed| speed.max(0.0))), 0.3);
+        close!(near(&ran, "x'", &[("belt", 0.1), ("t", 9.9)]), 0.1, 1e-12);
+        assert!(near(&ran, "x'", &[("belt", 0.1), ("t", 10.5)]) < 0.099);
+    }
+
+    #[test]
+    fn the_section_lies_on_its_energy_surface() {
+        let ran = run("henon-heiles", "--set end=300");
+        let [x, y, u, v] = ["x", "y", "x'", "y'"].map(|name| ran.column(name));
+        let energy = |k: usize| {
+            (u[k] * u[k] + v[k] * v[k] + x[k] * x[k] + y[k] * y[k]) / 2.0 + x[k] * x[k] * y[k]
+                - y[k].powi(3) / 3.0
+        };
+        close!(largest((0..x.len()).map(|k| energy(k) - 0.125)), 0.0, 1e-7);
+        assert!(x.len() > 40 * 30 && x.iter().filter(|x| x.abs() > 1e-12).count() <= 40);
+    }
+
+    #[test]
     fn the_network_locks_when_the_coupling_is_strong() {
         let ran = run("kuramoto", "");
         // Locked, r is the mean of sqrt(1 - (w/(K r))²).

@@ -155,6 +155,7 @@ fn only_rows_on_a_section_are_dots() {
     // x falls through 0 four times, and the row at the end is not one of them.
     let events = "parameters.w = 6\nevents.down.when = 'x < 0'\noutput.save.on = 'down'";
     assert_eq!(dots(&[SWING, events], &["x'"]), 4);
+    svg(&[SWING, &events.replace("= 6", "= [0.1, 6]")], &["does not fire, from `after` on, in 1 member."]);
     let forced = SWING.replace("-w^2*x", "-x + cos(100*t)");
     assert_eq!(dots(&[&forced, "output.save.interval = '2*pi/100'"], &["x'"]), 64);
     assert_eq!(dots(&[&forced, "output.save.interval = 0.01"], &[]), 0);

@@ -39,6 +39,7 @@ impl Sketch {
         let missing = self
             .missing
             .iter()
+            .chain([&self.unfired])
             .any(|&count| count > 0)
             .then(|| ("no value".to_owned(), style(MISSING, Mark::Area)));
         self.troubles()
@@ -67,6 +68,12 @@ impl Sketch {
                 _ => "it overflows or is undefined",
             };
             notes.push(format!("{} has no value in {}: {cause}.", heading.name, self.counted(count)));
+        }
+        if self.unfired > 0 {
+            notes.push(format!(
+                "The event does not fire, from `after` on, in {}.",
+                self.counted(self.unfired)
+            ));
         }
         notes.dedup();
         notes

@@ -53,6 +53,7 @@ impl Sketch {
         }
         let members = self.members.end - self.members.start;
         let title = match self.choice.kind {
+            _ if is_blank && self.unfired > 0 => "no firing to show".to_owned(),
             _ if is_blank => format!(
                 "no value of {} can be shown on this scale",
                 self.study.headings()[self.columns[width - 1]].name

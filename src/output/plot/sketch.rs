@@ -40,6 +40,8 @@ pub(crate) struct Sketch {
     pub(super) doubts: u64,
     /// For each of the columns, the members that finished without a value in it.
     pub(super) missing: Vec<u64>,
+    /// The members that have no point on a section, since its event never fired.
+    pub(super) unfired: u64,
 }
 
 impl Sketch {
@@ -70,6 +72,7 @@ impl Sketch {
             series: BTreeMap::new(),
             failures: 0,
             doubts: 0,
+            unfired: 0,
         };
         let others: Vec<_> = (0..study.headings().len())
             .filter(|&column| !sketch.columns.contains(&column) && Some(column) != sketch.choice.along)
@@ -195,7 +198,14 @@ impl Sketch {
                 series.way = format!("{name} {}", if falls { "falling" } else { "rising" });
             }
             let (kind, width) = (self.choice.kind, last.len());
-            if failed && kind != PlotKind::Trajectories {
+            let has_unfired = kind == PlotKind::Scatter
+                && !failed
+                && matches!(self.study.contents.plan.save, SaveRule::On(_))
+                && self.columns.iter().any(|&column| {
+                    !table.by_row[column].is_empty() && table.series(column, member).len() == 1
+                });
+            self.unfired += u64::from(has_unfired);
+            if has_unfired || failed && kind != PlotKind::Trajectories {
                 // Its place among the inputs is known. Its results are good only as the end of a trajectory.
                 let is_result = |column: usize| {
                     let content = self.study.headings()[column].content;
