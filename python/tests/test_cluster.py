@@ -1,6 +1,7 @@
 import os
 import signal
 import threading
+import time
 from collections import Counter
 
 import inphase
@@ -116,12 +117,21 @@ def test_shares_start_small_and_follow_the_workers_that_there_are():
     assert len(list(growing_shares((0, 100_000), 100_000, lambda: 1))) < 20
 
 
-def test_workers_that_arrive_after_the_start_do_the_run(study):
+def test_workers_that_arrive_after_the_start_do_the_run(study, monkeypatch):
     study["parameters"]["w"] = np.linspace(1, 2, 400)
     with (
         LocalCluster(n_workers=0, threads_per_worker=1, processes=False, protocol="tcp", **LOCAL) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
+
+        def slow_start(request, *_):
+            """Stands for a run that outlasts the queue, and whose shares keep a worker busy."""
+            while len(cluster.scheduler.workers) < 6:
+                time.sleep(0.01)
+            time.sleep(0.05)
+            return request
+
+        monkeypatch.setattr("inphase._cluster._with_own_adapter", slow_start)
         threading.Timer(0.5, cluster.scale, [6]).start()
         found = inphase.run(study, client=client)
         shares = Counter(
