@@ -38,7 +38,7 @@ impl Sketch {
                 self.choice.kind
             ))
             .help(
-                "its numbers are the results themselves; for the picture, end its name with .svg or .png",
+                "`-o` saves the results that it is drawn from; for the picture, end its name with .svg or .png",
             ));
         }
         let destination = Destination::new(path)?;
