@@ -76,7 +76,6 @@ struct Factored<N: Number> {
     frame: Vec<N>,
     /// Each vector's parts along those before it, and last its own, which is 1 if it is lost.
     columns: Vec<Vec<N>>,
-
     are_lost: Vec<N::Flag>,
 }
 
@@ -96,7 +95,6 @@ impl<N: Number> Factored<N> {
             all.frame.extend(own.into_iter().map(|own| own * factor));
             column.push(N::pick(is_lost, 1.0, rest));
             all.columns.push(column);
-
             all.are_lost.push(is_lost);
         }
         all
@@ -216,7 +214,6 @@ impl<N: Number> Ledger<N> {
         self.close_block(now, self.begins_block(now) & !opens);
 
         // A map must start from a frame that the host knows.
-
         let is_renewed = opens & are_lost.into_iter().fold(tangents.keeps_map.into(), |any, lost| any | lost);
         let set = |flag: N::Flag, place: &mut N, value: N| *place = N::pick(flag, value, *place);
         frame

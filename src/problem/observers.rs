@@ -126,8 +126,13 @@ pub(crate) struct Observers {
 }
 
 impl Observers {
+    /// Those of the measuring observers before the one at `place`, which is where its own begin.
+    pub(crate) fn accumulators_before(&self, place: usize) -> usize {
+        self.measuring[..place].iter().map(|observer| observer.first_accumulators().len()).sum()
+    }
+
     pub(crate) fn measuring_accumulators(&self) -> usize {
-        self.measuring.iter().map(|observer| observer.first_accumulators().len()).sum()
+        self.accumulators_before(self.measuring.len())
     }
 
     pub(crate) fn error_accumulator(&self) -> Option<usize> {
@@ -166,7 +171,7 @@ impl Observers {
 
     pub(crate) fn coarseness_accumulator(&self) -> Option<usize> {
         let place = self.measuring.iter().position(|observer| *observer == Observer::Coarseness)?;
-        Some(self.measuring[..place].iter().map(|observer| observer.first_accumulators().len()).sum())
+        Some(self.accumulators_before(place))
     }
 
     /// The nonlinearities, and the first of their accumulators.

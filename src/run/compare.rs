@@ -116,8 +116,21 @@ impl Comparer {
         worst
     }
 
-    /// If the runs of the last gap differ only as two runs of a chaotic member must, the column that says how well it is known.
-    pub(super) fn chaos(&self, measurements: &Measurements) -> Option<Content> {
+    /// As [`Self::gap`], but where the runs differ only as those of a chaotic member must, its column is the
+    /// one that says how well that member is known.
+    pub(super) fn gap_or_chaos(
+        &mut self,
+        inputs: (&Run, &[f64]),
+        precision: Precision,
+        better: Report<'_>,
+        other: Report<'_>,
+    ) -> Gap {
+        let gap = self.gap(inputs, precision, better, other);
+        let chaos = (gap.column != Content::Status).then(|| self.chaos(better.measurements)).flatten();
+        Gap { column: chaos.unwrap_or(gap.column), ..gap }
+    }
+
+    fn chaos(&self, measurements: &Measurements) -> Option<Content> {
         let column = measurements.uncertain().next()?;
         let is_chaos = self.measured.iter().all(|run| measurements.show_chaos(run));
         (is_chaos && self.disputed(measurements).is_none()).then_some(Content::Uncertainty(column))

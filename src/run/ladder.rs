@@ -191,11 +191,8 @@ impl<'a> Ladder<'a> {
         for (member, descent) in self.descents.iter_mut().enumerate() {
             let [best, other] =
                 [&self.best, &found].map(|outcome| Report::of(outcome, member, self.solver.measurements));
-            let gap =
-                comparer.gap((&part.runs[member], part.parameters.row(member)), self.precision, best, other);
-            let chaos =
-                (gap.column != Content::Status).then(|| comparer.chaos(self.solver.measurements)).flatten();
-            let gap = Gap { column: chaos.unwrap_or(gap.column), ..gap };
+            let inputs = (&part.runs[member], part.parameters.row(member));
+            let gap = comparer.gap_or_chaos(inputs, self.precision, best, other);
             if gap.size > descent.estimate {
                 (descent.gap, descent.estimate) = (gap, gap.size);
             }
@@ -246,10 +243,7 @@ impl<'a> Ladder<'a> {
                 let old = resampled
                     .as_ref()
                     .map_or(old, |again| Report::of(again, place, self.solver.measurements));
-                let gap = comparer.gap(inputs, self.precision, new, old);
-                let chaos =
-                    (gap.column != Content::Status).then(|| comparer.chaos(new.measurements)).flatten();
-                Gap { column: chaos.unwrap_or(gap.column), ..gap }
+                comparer.gap_or_chaos(inputs, self.precision, new, old)
             });
             let mut descent = self.descents[member];
             let (keep, again) =

@@ -272,7 +272,7 @@ fn measure(
             observers.measuring.push(observer);
             observers.measuring.len() - 1
         });
-        observers.measuring[..place].iter().map(|observer| observer.first_accumulators().len()).sum()
+        observers.accumulators_before(place)
     };
     let reading = match (kind, &arguments[..]) {
         ("final", &[value]) => Reading::Final(value),

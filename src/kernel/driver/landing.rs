@@ -51,8 +51,12 @@ impl Driver<'_> {
         self.signed(1.0.into())
     }
 
+    fn parameters_with(&self, modes: &[Real]) -> Vec<Real> {
+        [&self.ode.parameters[..self.problem.system.model.parameters], modes].concat()
+    }
+
     pub(super) fn with_modes<T>(&self, modes: &[Real], act: impl FnOnce(&Driver<'_>) -> T) -> T {
-        let parameters = [&self.ode.parameters[..self.problem.system.model.parameters], modes].concat();
+        let parameters = self.parameters_with(modes);
         let ode = &Ode { system: self.ode.system, structure: self.ode.structure.clone(), parameters };
         act(&Driver { ode, observing: Observing { ode, ..self.observing }, ..*self })
     }
@@ -62,7 +66,7 @@ impl Driver<'_> {
         terms: &Terms,
         Instant { t, direction, y, tangent, modes }: Instant<'_, Real>,
     ) -> Vec<Real> {
-        let parameters = [&self.ode.parameters[..self.problem.system.model.parameters], modes].concat();
+        let parameters = self.parameters_with(modes);
         let at = At { t, h: direction, y, tangent };
         crate::kernel::evaluate::evaluate(&self.problem.system.exprs, &parameters, &terms.exprs, at)
     }
